@@ -1,0 +1,52 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Every difference between the supported kernels. The HAVE_ macros come from
+ * scripts/probe-kernel.sh.
+ */
+#ifndef KERNEL_COMPAT_H
+#define KERNEL_COMPAT_H
+
+#include <linux/blk-mq.h>
+#include <linux/hrtimer.h>
+
+#include "kernel_features.h"
+
+#ifndef HAVE_HRTIMER_SETUP
+static inline void hrtimer_setup(struct hrtimer *timer,
+				 enum hrtimer_restart (*function)(struct hrtimer *),
+				 clockid_t clock, enum hrtimer_mode mode)
+{
+	hrtimer_init(timer, clock, mode);
+	timer->function = function;
+}
+#endif
+
+#ifndef HAVE_BLK_MQ_F_SHOULD_MERGE
+#define BLK_MQ_F_SHOULD_MERGE 0
+#endif
+
+/* Allocate a rotating disk, with a volatile cache and FUA if @write_cache. */
+static inline struct gendisk *compat_alloc_disk(struct blk_mq_tag_set *set,
+						struct queue_limits *limits,
+						bool write_cache, void *data)
+{
+	struct gendisk *disk;
+
+#ifdef HAVE_QUEUE_LIMITS_FEATURES
+	limits->features = BLK_FEAT_ROTATIONAL;
+	if (write_cache)
+		limits->features |= BLK_FEAT_WRITE_CACHE | BLK_FEAT_FUA;
+	disk = blk_mq_alloc_disk(set, limits, data);
+#else
+	disk = blk_mq_alloc_disk(set, data);
+	if (IS_ERR(disk))
+		return disk;
+	blk_queue_logical_block_size(disk->queue, limits->logical_block_size);
+	blk_queue_max_hw_sectors(disk->queue, limits->max_hw_sectors);
+	blk_queue_max_segments(disk->queue, limits->max_segments);
+	blk_queue_write_cache(disk->queue, write_cache, write_cache);
+#endif
+	return disk;
+}
+
+#endif /* KERNEL_COMPAT_H */

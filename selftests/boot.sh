@@ -1,0 +1,122 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0
+# boot.sh KERNEL SCRIPT LOG [ARGUMENT...]: run SCRIPT in a fresh guest, with
+# what prepare.sh built. The script's output is ours; the kernel's goes to LOG.
+# Fails if the script does, or if the kernel warns.
+set -euo pipefail
+# shellcheck source=scripts/common.sh
+. "$(dirname "$0")/../scripts/common.sh"
+PATH=$PATH:/usr/sbin:/sbin
+
+name=$1 script=$2 log=$3
+shift 3
+kernel=$("$top/selftests/kernels/get.sh" "$name")
+release=$(basename "$kernel"/lib/modules/*)
+built=$top/build
+[ "$name" != debug ] || built+=/asan
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+root=$work/root
+
+# header KEY [DEFAULT]: the script's "# KEY: ..." lines.
+header()
+{
+	local value
+
+	value=$(sed -n "s/^# $1: //p" "$script")
+	echo "${value:-${2-}}"
+}
+
+# Links keep this quick; cpio follows them.
+place()
+{
+	mkdir -p "$root${2%/*}"
+	ln -sf "$1" "$root$2"
+}
+
+add_programs()
+{
+	local program path paths=("$built"/bin/*)
+
+	for program in jq $(header programs); do
+		path=$(PATH=/usr/sbin:/usr/bin:/sbin:/bin command -v "$program") ||
+			die "$script needs $program: add its package to scripts/packages.list"
+		paths+=("$path")
+	done
+	for path in "${paths[@]}"; do
+		[ -e "$path" ] || continue
+		place "$path" "/usr/bin/${path##*/}"
+		# Libraries are large: bring them only for programs that the script can reach.
+		if grep -qwF "${path##*/}" "$script" "$top"/selftests/guest/*; then
+			ldd "$path" 2>/dev/null || true
+		fi
+	done | grep -o '/[^ ]*' | sort -u >"$work/libraries" || true
+	ldconfig -p | grep -o '/[^ ]*x86_64[^ ]*/libgcc_s.so.1' >>"$work/libraries"
+	sort -u "$work/libraries" | xargs cp -s --parents -n -t "$root"
+}
+
+add_modules()
+{
+	local module path directory=/lib/modules/$release
+
+	mkdir -p "$root$directory"
+	while read -r module; do
+		place "$module" "$directory/extra/${module##*/}"
+		modinfo -F depends "$module" | tr , '\n'
+	done < <(find "$top/build/guest/$name/" -name '*.ko') >"$work/modules"
+	header modules | tr ' ' '\n' >>"$work/modules"
+	# What is not found is one of ours, or absent from this kernel.
+	xargs -r modprobe -C /dev/null -d "$kernel" -S "$release" -qa --show-depends \
+		<"$work/modules" >"$work/depends" || true
+	while read -r path; do
+		path=${path//\/\//\/}
+		place "$path" "${path#"$kernel"}"
+	done < <(awk '$1 == "insmod" { print $2 }' "$work/depends")
+	cp "$kernel$directory"/modules.{order,builtin*} "$root$directory"
+	depmod -b "$root" "$release"
+}
+
+mkdir -p "$root"/{bin,sbin,dev,proc,sys,tmp,mnt,run,etc}
+place "$(command -v busybox)" /bin/busybox
+place "$top/selftests/guest/init" /init
+place "$(realpath "$script")" /test/script
+cp -rs "$top/selftests/guest" "$top/selftests/fio" "$root/test/"
+place "$(command -v kmod)" /sbin/modprobe
+ldd "$(command -v kmod)" | grep -o '/[^ ]*' | xargs cp -s --parents -t "$root"
+add_programs
+add_modules
+for file in $(header files); do
+	[[ $file == /* ]] || file=$top/$file
+	place "$file" "/test/files/${file##*/}"
+done
+
+clock=$(header clock virtual)
+[ "$name" != debug ] || clock=real
+{
+	echo "export KERNEL=$name CLOCK=$clock"
+	echo "set -- ${*@Q}"
+} >"$root/test/environment"
+(cd "$root" && find -L . | cpio --quiet -o -L -H newc -R 0:0) >"$work/initrd"
+
+case $clock in
+virtual) cpu=(-icount 'shift=0,sleep=off' -rtc clock=vm -accel tcg) ;;
+real)	cpu=(-smp 2 -accel 'tcg,thread=multi') ;;
+*)	die "$script: the clock is virtual or real, not '$clock'" ;;
+esac
+options="console=ttyS0 panic=-1 oops=panic loglevel=6 mitigations=off cryptomgr.notests"
+options+=" no_timer_check tsc=reliable init_on_alloc=0 nokaslr audit=0 printk.devkmsg=on"
+limit=$(header timeout 900)
+
+mkdir -p "$(dirname "$log")"
+timeout --foreground "$limit" qemu-system-x86_64 -nodefaults -display none -no-reboot \
+	"${cpu[@]}" -cpu qemu64,+sse4.2,+popcnt,+aes,+pclmulqdq,+ssse3,+sse4.1,+rdrand \
+	-m "$(header memory 2048)" -kernel "$kernel/kernel" -initrd "$work/initrd" \
+	-append "$options" -serial "file:$log" -serial stdio </dev/null ||
+	die "the guest was stopped after $limit s, or did not start; see $log"
+
+trouble='WARNING:|BUG:|Oops|UBSAN:|Kernel panic|blocked for more|rcu.*stall|new suspected memory'
+trouble+='|Busy inodes|Objects remaining|general protection'
+if grep -aE -m1 -A40 "$trouble" "$log" >&2; then
+	die "the kernel complained; see $log"
+fi
+grep -aq 'guest: exit status 0' "$log" || die "${script##*/} failed; the kernel's log is $log"
