@@ -7,6 +7,7 @@
 #   TEST_PROGRAMS += name  available in guests, never installed
 #   name_SOURCES := ...    paths from the top of the tree
 #   name_PACKAGES := ...   pkg-config names
+#   name_CPPFLAGS := ...   for its sources; an archive's also for its users'
 #   name_LDLIBS := ...     other linker arguments
 #
 # A program may also list archives in name_ARCHIVES; an archive is declared with
@@ -21,21 +22,22 @@ ifdef SANITIZE
 override CFLAGS += -fsanitize=address,undefined -fno-sanitize-recover=all
 endif
 
-include $(wildcard tools/*/build.mk) selftests/programs/build.mk
+include $(wildcard tools/*/build.mk tools/*/*/build.mk) selftests/programs/build.mk
 
 objects = $(patsubst %.c,$(O)/obj/%.o,$($(1)_SOURCES))
 packages = $($(1)_PACKAGES) $(foreach a,$($(1)_ARCHIVES),$($(a)_PACKAGES))
 pkg-config = $(if $(strip $(call packages,$(2))),$(shell pkg-config $(1) $(call packages,$(2))))
+cflags = $(call pkg-config,--cflags,$(1)) $(foreach n,$(1) $($(1)_ARCHIVES),$($(n)_CPPFLAGS))
 
 define archive
-$(call objects,$(1)): PACKAGE_CFLAGS += $$(call pkg-config,--cflags,$(1))
+$(call objects,$(1)): PACKAGE_CFLAGS += $$(call cflags,$(1))
 $(O)/lib/$(1).a: $(call objects,$(1))
 	@mkdir -p $$(@D)
 	rm -f $$@ && $$(AR) rcs $$@ $$^
 endef
 
 define program
-$(call objects,$(1)): PACKAGE_CFLAGS += $$(call pkg-config,--cflags,$(1))
+$(call objects,$(1)): PACKAGE_CFLAGS += $$(call cflags,$(1))
 $(O)/$(2)/$(1): $(call objects,$(1)) $($(1)_ARCHIVES:%=$(O)/lib/%.a)
 	@mkdir -p $$(@D)
 	$$(CC) $$(CFLAGS) $$(LDFLAGS) -Wl,--as-needed -o $$@ $$^ \

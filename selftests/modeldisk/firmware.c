@@ -27,7 +27,8 @@ static u64 cache_write(struct firmware *fw, const struct firmware_command *cmd, 
 	}
 	fw->dirty[i].bytes += cmd->bytes;
 	fw->dirty_bytes += cmd->bytes;
-	return now + div_u64(cmd->bytes * 1000000, fw->drive.params.bus_kbps);
+	/* The bus works beside the platters. */
+	return max(now, cmd->arrived_ns + div_u64(cmd->bytes * 1000000, fw->drive.params.bus_kbps));
 }
 
 /* Write out part of the nearest dirty run. */
