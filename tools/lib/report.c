@@ -152,15 +152,19 @@ void report_nest(struct report *report, const char *key, struct report *table)
 	report_free(table);
 }
 
-/* Takes @data over. */
-static void write_json(const char *name, struct json_object *data, int flags, FILE *out)
+static struct json_object *new_document(void)
 {
 	struct json_object *top = must_alloc(json_object_new_object());
-	const char *text;
 
 	must_succeed(json_object_object_add(top, "version", json_object_new_int(REPORT_VERSION)));
-	must_succeed(json_object_object_add(top, name, data));
-	text = json_object_to_json_string_ext(top, flags | JSON_C_TO_STRING_NOSLASHESCAPE);
+	return top;
+}
+
+/* Takes @top over. */
+static void write_document(struct json_object *top, int flags, FILE *out)
+{
+	const char *text = json_object_to_json_string_ext(top, flags | JSON_C_TO_STRING_NOSLASHESCAPE);
+
 	must_succeed(!text);
 	fprintf(out, "%s\n", text);
 	json_object_put(top);
@@ -195,16 +199,32 @@ static void write_record(const struct report *report, FILE *out)
 	scols_unref_table(table);
 }
 
+void report_write_all(struct report **reports, size_t count, bool json, FILE *out)
+{
+	struct json_object *top = new_document();
+
+	for (size_t i = 0; i < count; i++) {
+		struct report *report = reports[i];
+		struct json_object *data = report->is_record ? report->row : report->rows;
+
+		must_succeed(json_object_object_add(top, report->name, json_object_get(data)));
+		if (!json && i)
+			fputc('\n', out);
+		if (!json && report->is_record)
+			write_record(report, out);
+		else if (!json)
+			write_table(report->table, out);
+		report_free(report);
+	}
+	if (json)
+		write_document(top, JSON_C_TO_STRING_PRETTY | JSON_C_TO_STRING_SPACED, out);
+	else
+		json_object_put(top);
+}
+
 void report_write(struct report *report, bool json, FILE *out)
 {
-	if (json)
-		write_json(report->name, json_object_get(report->is_record ? report->row : report->rows),
-			   JSON_C_TO_STRING_PRETTY | JSON_C_TO_STRING_SPACED, out);
-	else if (report->is_record)
-		write_record(report, out);
-	else
-		write_table(report->table, out);
-	report_free(report);
+	report_write_all(&report, 1, json, out);
 }
 
 void report_print(struct report *report, bool json)
@@ -214,12 +234,14 @@ void report_print(struct report *report, bool json)
 
 void report_print_lines(struct report *report, bool json)
 {
-	if (json) {
-		for (size_t i = 0; i < json_object_array_length(report->rows); i++)
-			write_json(report->name,
-				   json_object_get(json_object_array_get_idx(report->rows, i)),
-				   JSON_C_TO_STRING_PLAIN, stdout);
-	} else {
+	for (size_t i = 0; json && i < json_object_array_length(report->rows); i++) {
+		struct json_object *row = json_object_array_get_idx(report->rows, i);
+		struct json_object *top = new_document();
+
+		must_succeed(json_object_object_add(top, report->name, json_object_get(row)));
+		write_document(top, JSON_C_TO_STRING_PLAIN, stdout);
+	}
+	if (!json) {
 		scols_table_enable_export(report->table, 1);
 		write_table(report->table, stdout);
 	}

@@ -54,9 +54,12 @@ void report_json(struct report *report, const char *key, struct json_object *val
 /* Make the rows of @table, which is freed, a field. They show in JSON only. */
 void report_nest(struct report *report, const char *key, struct report *table);
 
-/* These free the report. The last puts each row on a line, for output that never ends. */
+/* These free the report. */
 void report_print(struct report *report, bool json);
 void report_write(struct report *report, bool json, FILE *out);
+/* As one JSON object, or as text with empty lines between. */
+void report_write_all(struct report **reports, size_t count, bool json, FILE *out);
+/* Each row on a line, for output that never ends. */
 void report_print_lines(struct report *report, bool json);
 
 #endif /* TOOLS_LIB_REPORT_H */

@@ -11,6 +11,10 @@
 #define ARRAY_SIZE(array) (sizeof(array) / sizeof(*(array)))
 #endif
 
+#ifndef rounddown
+#define rounddown(value, step) ((value) / (step) * (step))
+#endif
+
 #ifndef NSEC_PER_SEC
 #define NSEC_PER_USEC	1000ULL
 #define NSEC_PER_MSEC	1000000ULL

@@ -1,0 +1,27 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef CMCTL_H
+#define CMCTL_H
+
+#include <unistd.h>
+
+#include "lib/control.h"
+#include "lib/report.h"
+
+#define JSON_OPTION { "json", 'J', NULL, "print JSON" }
+
+extern const struct cli_command enable_command, disable_command, calibrate_command;
+extern const struct cli_command add_command, run_command, modify_command, remove_command;
+extern const struct cli_command list_command, status_command, events_command;
+extern const struct cli_command top_command, doctor_command;
+
+/* By enum cmsched_policy, and then NULL. */
+extern const char *const policy_names[];
+
+/* For a command whose only option is --json. */
+bool parse_json_option(int argc, char **argv);
+
+/* Add a row, with every field that "list" or "status" has. */
+void report_stream(struct report *report, const struct cmsched_stream_info *stream);
+void report_disk(struct report *report, const struct cmsched_disk_info *disk);
+
+#endif /* CMCTL_H */

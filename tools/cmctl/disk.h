@@ -1,0 +1,44 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Whole disks, as an admin sets them up. Errors leave a message for cmsched_error(). */
+#ifndef CMCTL_DISK_H
+#define CMCTL_DISK_H
+
+#include "lib/sysfs.h"
+
+#define WANTED_NR_REQUESTS 2048
+
+struct disk_list {
+	dev_t *disks;
+	size_t count;
+};
+
+/* Add the disks beneath @path, or beneath each branch if it is in a pool, once each. */
+int find_disks(const char *path, struct disk_list *list);
+int disk_capacity(dev_t disk, uint64_t *bytes);
+/* The largest command that leaves the streams' rounds their precision. */
+uint64_t wanted_max_sectors_kb(const struct cmsched_profile *profile);
+
+/* The settings that enabling changes. */
+struct queue_settings {
+	char scheduler[32];
+	uint64_t nr_requests;
+	uint64_t max_sectors_kb;
+};
+
+int read_queue_settings(dev_t disk, struct queue_settings *settings);
+/* Sets what it can, and returns the last error. */
+int write_queue_settings(dev_t disk, const struct queue_settings *settings);
+bool uses_cmsched(dev_t disk);
+
+/* Until the next boot, for "disable". Recalling forgets them. */
+int remember_queue_settings(dev_t disk, const struct queue_settings *settings);
+bool recall_queue_settings(dev_t disk, struct queue_settings *settings);
+
+/* A drive's own profile, found by its identity and capacity. -ENOENT if it has none. */
+int load_disk_profile(dev_t disk, struct cmsched_profile *profile);
+int save_disk_profile(dev_t disk, const struct cmsched_profile *profile);
+
+/* Measure @disk. *@disturbed tells whether other I/O reached it meanwhile. */
+int calibrate_disk(dev_t disk, struct cmsched_profile *profile, bool *disturbed);
+
+#endif /* CMCTL_DISK_H */

@@ -1,0 +1,19 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Small text files, as any editor may have saved them. */
+#ifndef TOOLS_LIB_TEXTFILE_H
+#define TOOLS_LIB_TEXTFILE_H
+
+#include <stddef.h>
+
+/*
+ * Returns the text, to be freed, as UTF-8 with no byte-order mark and with
+ * lines that end in \n; or NULL if it is not text. UTF-16 is converted.
+ */
+char *text_decode(const void *bytes, size_t size);
+
+/* These return a negative errno and leave a message for cmsched_error(). */
+int textfile_read(const char *path, size_t limit, char **text);
+/* A regular file is replaced in one step, or not at all. */
+int textfile_write(const char *path, const char *text);
+
+#endif /* TOOLS_LIB_TEXTFILE_H */
