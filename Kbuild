@@ -1,2 +1,3 @@
 # SPDX-License-Identifier: GPL-2.0
+obj-m += cmsched/
 obj-$(CMSCHED_SELFTESTS) += selftests/modeldisk/

@@ -49,4 +49,28 @@ static inline struct gendisk *compat_alloc_disk(struct blk_mq_tag_set *set,
 	return disk;
 }
 
+static inline bool compat_write_cache(struct request_queue *queue)
+{
+#ifdef HAVE_QUEUE_LIMITS_FEATURES
+	return blk_queue_write_cache(queue);
+#else
+	return test_bit(QUEUE_FLAG_WC, &queue->queue_flags);
+#endif
+}
+
+/* Has the elevator's prepare_request() run, and will its finish_request()? */
+#ifdef HAVE_RQF_USE_SCHED
+#define compat_rq_prepared(rq) ((rq)->rq_flags & RQF_USE_SCHED)
+#else
+#define compat_rq_prepared(rq) ((rq)->rq_flags & RQF_ELVPRIV)
+#endif
+
+/* Call wbt_enable_default() or wbt_disable_default(), which take a disk or a queue. */
+#ifdef CONFIG_BLK_WBT
+#define compat_wbt(function, queue) \
+	function(_Generic(&function, void (*)(struct gendisk *) : (queue)->disk, default : (queue)))
+#else
+#define compat_wbt(...) do { } while (0)
+#endif
+
 #endif /* KERNEL_COMPAT_H */

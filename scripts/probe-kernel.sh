@@ -16,3 +16,4 @@ probe()
 probe QUEUE_LIMITS_FEATURES blkdev.h 'BLK_FEAT_ROTATIONAL'
 probe HRTIMER_SETUP hrtimer.h 'void hrtimer_setup\('
 probe BLK_MQ_F_SHOULD_MERGE blk-mq.h 'BLK_MQ_F_SHOULD_MERGE'
+probe RQF_USE_SCHED blk-mq.h 'RQF_USE_SCHED'

@@ -13,6 +13,11 @@ static bool cacheable(const struct firmware *fw, const struct firmware_command *
 	return cmd->op == FIRMWARE_WRITE && cmd->bytes <= fw->cache_kb * 1024ULL;
 }
 
+static u64 cached_ns(const struct firmware *fw, const struct firmware_command *cmd)
+{
+	return cmd->arrived_ns + div_u64(cmd->bytes * 1000000, fw->drive.params.bus_kbps);
+}
+
 static u64 cache_write(struct firmware *fw, const struct firmware_command *cmd, u64 now)
 {
 	u32 i;
@@ -27,8 +32,7 @@ static u64 cache_write(struct firmware *fw, const struct firmware_command *cmd, 
 	}
 	fw->dirty[i].bytes += cmd->bytes;
 	fw->dirty_bytes += cmd->bytes;
-	/* The bus works beside the platters. */
-	return max(now, cmd->arrived_ns + div_u64(cmd->bytes * 1000000, fw->drive.params.bus_kbps));
+	return max(now, cached_ns(fw, cmd));
 }
 
 /* Write out part of the nearest dirty run. */
@@ -100,6 +104,11 @@ void firmware_start(struct firmware *fw, u64 now)
 	}
 
 	cmd = choose(fw, now);
+	/* The bus works beside the platters, which need not wait for it. */
+	if (cacheable(fw, cmd) && fw->nr_dirty && now < cached_ns(fw, cmd)) {
+		fw->busy_until_ns = destage(fw, now);
+		return;
+	}
 	now = max(now, cmd->arrived_ns) + (u64)fw->stall_ms * NSEC_PER_MSEC;
 	fw->stall_ms = 0;
 	if (cmd->op == FIRMWARE_FLUSH) {

@@ -47,8 +47,6 @@ static inline bool list_is_last(const struct list_head *item, const struct list_
 }
 
 #define list_first_entry(ring, type, member) container_of((ring)->next, type, member)
-#define list_first_entry_or_null(ring, type, member) \
-	(list_empty(ring) ? NULL : list_first_entry(ring, type, member))
 #define list_next_entry(item, member) list_first_entry(&(item)->member, typeof(*(item)), member)
 #define list_for_each_entry(item, ring, member) \
 	for (item = list_first_entry(ring, typeof(*item), member); &item->member != (ring); \

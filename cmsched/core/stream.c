@@ -1,0 +1,333 @@
+// SPDX-License-Identifier: GPL-2.0
+/* A stream's life: from quiet into a round, or over its budget, and back. */
+#include <linux/string.h>
+
+#include "rounds.h"
+
+/* The head stops waiting for a stream that has not come back in so many visits. */
+#define PATIENCE 3
+
+#define waker_of(node) rb_entry_safe(node, struct cms_stream, wake_node)
+
+static bool wakes_before(struct rb_node *a, const struct rb_node *b)
+{
+	return rb_entry(a, struct cms_stream, wake_node)->wake_ns <
+	       rb_entry(b, struct cms_stream, wake_node)->wake_ns;
+}
+
+static void set_wake(struct cms_sched *sched, struct cms_stream *stream, u64 wake_ns)
+{
+	if (stream->wake_ns)
+		rb_erase(&stream->wake_node, &sched->wakes);
+	stream->wake_ns = wake_ns;
+	if (wake_ns)
+		rb_add(&stream->wake_node, &sched->wakes, wakes_before);
+}
+
+/* Book the blocks to come, the first of them asked for at @asked_ns, or if 0 at any time. */
+static void forecast(struct cms_sched *sched, struct cms_stream *stream, u64 asked_ns)
+{
+	const struct cms_demand *demand = &stream->demand;
+
+	cms_book(asked_ns ? &sched->ledger.fixed : &sched->ledger.floating, &stream->forecast,
+		 cms_load_periodic(demand->transfer_ns, demand->seeks, demand->period_ns),
+		 asked_ns + demand->deadline_ns - cms_sure_window_ns(&sched->plan, demand),
+		 cms_grain_ns(stream));
+}
+
+/* Take the stream out of whichever queue its state has it in. */
+static void withdraw(struct cms_sched *sched, struct cms_stream *stream)
+{
+	struct cms_request *first = cms_stream_first(stream);
+
+	if (stream->state == CMS_WAITING)
+		cms_round_leave(sched, stream);
+	else if (stream->state == CMS_SERVED)
+		sched->serving = NULL;
+	else if (first && first->queue)
+		cms_effort_remove(&sched->effort, first);
+	cms_booking_cancel(&stream->block);
+	set_wake(sched, stream, 0);
+	stream->state = CMS_QUIET;
+}
+
+static struct cms_price price_of(const struct cms_sched *sched, const struct cms_request *request)
+{
+	return (struct cms_price){
+		.bytes = cms_request_bytes(request),
+		.transfer_ns = cms_request_transfer_ns(sched, request),
+		.positioning_ns = sched->plan.positioning_ns,
+	};
+}
+
+/* The stream's first request, if its budget covers that. */
+static struct cms_request *covered(const struct cms_sched *sched, const struct cms_stream *stream)
+{
+	struct cms_request *request = cms_stream_first(stream);
+	struct cms_price price;
+
+	if (!request)
+		return NULL;
+	price = price_of(sched, request);
+	return cms_budget_covers(&stream->budget, &stream->demand, &price) ? request : NULL;
+}
+
+/* The request with which a visit goes on: one visit serves no more than was booked for it. */
+struct cms_request *cms_stream_due(const struct cms_sched *sched, const struct cms_stream *stream)
+{
+	return stream->block.load.transfer_ns ? covered(sched, stream) : NULL;
+}
+
+static u64 period_end(const struct cms_stream *stream)
+{
+	return stream->budget.opened_ns + stream->demand.period_ns;
+}
+
+static void become_quiet(struct cms_sched *sched, struct cms_stream *stream, u64 now)
+{
+	if (cms_stream_wants_more(stream, 4) || now >= period_end(stream)) {
+		forecast(sched, stream, 0);
+		sched->latest_ns = 0;
+	} else {
+		set_wake(sched, stream, period_end(stream));
+	}
+}
+
+static void join(struct cms_sched *sched, struct cms_stream *stream, u64 now)
+{
+	struct cms_load load = {
+		.transfer_ns = cms_with_tolerance(stream->demand.transfer_ns) + 1,
+		.seeks = stream->demand.seeks,
+	};
+
+	forecast(sched, stream, max(period_end(stream), now));
+	cms_round_join(sched, stream, load, now);
+}
+
+/*
+ * Admission counted one visit a period. Among equal streams more do no harm, as
+ * visits grow rarer when the disk falls behind; otherwise they need slack.
+ */
+static bool may_visit(const struct cms_sched *sched, const struct cms_stream *stream, u64 now)
+{
+	return !stream->budget.spent_bytes || sched->plan.uniform ||
+	       cms_room(sched, now, U64_MAX, 0).slack_ns >= (s64)sched->plan.positioning_ns;
+}
+
+static void overrun(struct cms_sched *sched, struct cms_stream *stream, u64 until_ns)
+{
+	struct cms_request *first = cms_stream_first(stream);
+
+	if (stream->overran_ns != stream->budget.opened_ns) {
+		stream->overran_ns = stream->budget.opened_ns;
+		stream->stats.overruns++;
+	}
+	stream->state = CMS_OVERRUN;
+	cms_effort_add(&sched->effort, first, stream->needed_ns ? CMS_PRIO_HURRY : first->priority);
+	set_wake(sched, stream, until_ns);
+}
+
+/*
+ * Begin a new period, if the first request needs one and may have it. Requests
+ * may have waited behind the last period's, so it can begin in the past. But a
+ * stream that has fallen behind gets no deadlines that are already over:
+ * catching up is best effort.
+ */
+static bool renew(struct cms_sched *sched, struct cms_stream *stream, u64 now)
+{
+	const struct cms_demand *demand = &stream->demand;
+	struct cms_request *first = cms_stream_first(stream);
+	u64 at_ns = max(first->arrived_ns, covered(sched, stream) ? stream->budget.nominal_ns :
+			cms_budget_renewal_ns(&stream->budget, demand));
+	struct cms_price price;
+
+	/* What is left of the old period is for the requests that came in it, unless they waited. */
+	if (at_ns > now || (at_ns > first->arrived_ns && covered(sched, stream) &&
+			    stream->state != CMS_OVERRUN))
+		return false;
+	if (at_ns + demand->deadline_ns <= now)
+		at_ns = now;
+	price = price_of(sched, first);
+	cms_budget_renew(&stream->budget, demand, at_ns, &price);
+	return true;
+}
+
+/* Put the stream where it belongs, given its queue and its budget. */
+void cms_stream_settle(struct cms_sched *sched, struct cms_stream *stream, u64 now)
+{
+	u64 asked_ns = now;
+
+	if (stream->queued && (renew(sched, stream, now) || stream->state != CMS_OVERRUN))
+		asked_ns = max(cms_stream_first(stream)->arrived_ns, stream->budget.opened_ns);
+	withdraw(sched, stream);
+	if (!stream->queued) {
+		become_quiet(sched, stream, now);
+	} else if (!covered(sched, stream)) {
+		overrun(sched, stream, cms_budget_renewal_ns(&stream->budget, &stream->demand));
+	} else if (!may_visit(sched, stream, now)) {
+		overrun(sched, stream, stream->budget.nominal_ns);
+	} else {
+		stream->deadline_ns = asked_ns + stream->demand.deadline_ns;
+		join(sched, stream, now);
+	}
+}
+
+/*
+ * A stream that asks in pieces may have some of two periods queued. One visit
+ * serves both, up to the block that is booked, and so saves a seek.
+ */
+void cms_stream_extend(struct cms_sched *sched, struct cms_stream *stream, u64 now)
+{
+	if (stream->queued && stream->block.load.transfer_ns > stream->demand.transfer_ns / 5 &&
+	    !covered(sched, stream) && renew(sched, stream, now))
+		forecast(sched, stream, max(period_end(stream), now));
+}
+
+/*
+ * After a hiccup a paced reader keeps its old beat, and would look early for
+ * ever. While there is slack, move its periods towards that beat. A reader that
+ * asks the moment it is served is not paced, and gains nothing.
+ */
+static void follow_beat(struct cms_sched *sched, struct cms_stream *stream, u64 now)
+{
+	const struct cms_demand *demand = &stream->demand;
+	struct cms_budget *budget = &stream->budget;
+
+	if (budget->nominal_ns <= now + demand->period_ns / 64 || covered(sched, stream) ||
+	    now < stream->active_ns + demand->period_ns / 64 ||
+	    stream->overran_ns + demand->period_ns * 2 < budget->opened_ns)
+		return;
+	if (cms_room(sched, now, U64_MAX, 0).slack_ns > (s64)demand->transfer_ns)
+		budget->nominal_ns -= min(budget->nominal_ns - now, cms_jitter_ns(demand));
+}
+
+void cms_stream_insert(struct cms_sched *sched, struct cms_request *request, u64 now)
+{
+	struct cms_stream *stream = request->stream;
+
+	list_add_tail(&request->link, &stream->requests);
+	stream->queued++;
+	sched->stream_requests++;
+	if (stream->queued == 1 && now < stream->active_ns + sched->anticipate_ns)
+		stream->patience = PATIENCE;
+	/* The disk has been kept idle for this request. */
+	if (stream->state == CMS_SERVED && stream->queued == 1 && !sched->nr_in_flight)
+		cms_budget_charge(&stream->budget, 0, now - sched->completed_ns);
+	if (stream->state == CMS_QUIET) {
+		follow_beat(sched, stream, now);
+		cms_stream_settle(sched, stream, now);
+	}
+	stream->active_ns = now;
+}
+
+/* Dispatch the stream's first request: in its round, or from a best-effort queue. */
+void cms_stream_take(struct cms_sched *sched, struct cms_request *request, u64 now)
+{
+	struct cms_stream *stream = request->stream;
+	bool jumps = request->sector != stream->next_sector;
+	bool arriving = stream->state == CMS_WAITING;
+	struct cms_price price = price_of(sched, request);
+	u64 cost_ns = price.transfer_ns;
+
+	list_del(&request->link);
+	stream->queued--;
+	sched->stream_requests--;
+	stream->next_sector = cms_request_end(request);
+	if (stream->state == CMS_OVERRUN) {
+		cms_stream_settle(sched, stream, now);
+		return;
+	}
+
+	if (arriving) {
+		cms_round_begin(sched, stream);
+		stream->patience -= !!stream->patience;
+	}
+
+	/* A stream pays for its own jumps, and not for the seeks between streams. */
+	if (!arriving)
+		cost_ns = request->predicted_ns;
+	else if (jumps)
+		cost_ns += price.positioning_ns;
+	if (jumps && request->flags & CMS_CACHED)
+		cost_ns += sched->model.rotation_ns;
+	cms_budget_charge(&stream->budget, price.bytes, cost_ns);
+	cms_booking_pay(&stream->block, price.transfer_ns);
+	request->deadline_ns = max(stream->deadline_ns,
+				   request->arrived_ns + stream->demand.deadline_ns);
+}
+
+void cms_streams_wake(struct cms_sched *sched, u64 now)
+{
+	struct cms_stream *stream;
+
+	while ((stream = waker_of(rb_first(&sched->wakes))) && stream->wake_ns <= now)
+		cms_stream_settle(sched, stream, now);
+}
+
+/* The caller has had the stream admitted, and passes the new plan to cms_set_plan(). */
+void cms_stream_add(struct cms_sched *sched, struct cms_stream *stream,
+		    const struct cms_demand *demand)
+{
+	memset(stream, 0, sizeof(*stream));
+	INIT_LIST_HEAD(&stream->requests);
+	stream->demand = *demand;
+	stream->patience = PATIENCE;
+	stream->stats.least_slack_ns = S64_MAX;
+	forecast(sched, stream, 0);
+	sched->nr_streams++;
+}
+
+/*
+ * Requests already in a round keep their deadline, and the rest of this period's
+ * budget stands. So no series of changes gets more than the larger demand would.
+ */
+void cms_stream_change(struct cms_sched *sched, struct cms_stream *stream,
+		       const struct cms_demand *demand, u64 now)
+{
+	struct cms_budget *budget = &stream->budget;
+
+	stream->demand = *demand;
+	if (budget->opened_ns)
+		budget->nominal_ns = min(budget->nominal_ns, now + demand->period_ns);
+	budget->nominal_ns = max(budget->nominal_ns, cms_jitter_ns(demand) + budget->opened_ns);
+	forecast(sched, stream, 0);
+	if (stream->state == CMS_QUIET || stream->state == CMS_OVERRUN)
+		cms_stream_settle(sched, stream, now);
+}
+
+/* Ask for the stream's data by @needed_ns, as far as slack allows; 0 ends the hurry. */
+void cms_stream_hurry(struct cms_sched *sched, struct cms_stream *stream, u64 needed_ns, u64 now)
+{
+	u64 before_ns = stream->needed_ns;
+
+	stream->needed_ns = needed_ns;
+	/* A stream that waits keeps its place, unless it needs its data sooner than it did. */
+	if (stream->state == CMS_WAITING && needed_ns &&
+	    (!before_ns || needed_ns + stream->demand.deadline_ns / 8 < before_ns) &&
+	    needed_ns + cms_grain_ns(stream) < stream->round_ns) {
+		withdraw(sched, stream);
+		join(sched, stream, now);
+	} else if (stream->state == CMS_OVERRUN && !before_ns != !needed_ns) {
+		cms_stream_settle(sched, stream, now);
+	}
+}
+
+/* Its requests go on as best effort, and nothing refers to it afterwards. */
+void cms_stream_remove(struct cms_sched *sched, struct cms_stream *stream)
+{
+	struct cms_request *request;
+
+	withdraw(sched, stream);
+	cms_booking_cancel(&stream->forecast);
+	while ((request = cms_stream_first(stream))) {
+		list_del(&request->link);
+		stream->queued--;
+		sched->stream_requests--;
+		request->stream = NULL;
+		cms_effort_add(&sched->effort, request, request->priority);
+	}
+	list_for_each_entry(request, &sched->in_flight, link)
+		if (request->stream == stream)
+			request->stream = NULL;
+	sched->nr_streams--;
+}

@@ -1,0 +1,301 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Whose request is this? Each disk has a tree of subjects (a file's pages, a
+ * process, a cgroup), and each subject a tree of the ranges reserved for it.
+ * Keys are only compared, never followed.
+ */
+#include <linux/blk-cgroup.h>
+#include <linux/cgroup.h>
+#include <linux/interval_tree_generic.h>
+#include <linux/pagemap.h>
+#include <linux/slab.h>
+
+#include "title.h"
+
+/* Where ranges overlap, so many are compared. */
+#define CANDIDATES 16
+/* Ranges are added and removed so many at a time, with interrupts on in between. */
+#define BATCH 128
+
+struct subject_key {
+	const void *key;
+	u8 kind;
+	bool write;
+};
+
+struct cmsched_subject_node {
+	struct rb_node node;
+	struct subject_key key;
+	struct rb_root_cached ranges;
+};
+
+#define RANGE_FIRST(range) ((range)->first)
+#define RANGE_LAST(range) ((range)->last)
+INTERVAL_TREE_DEFINE(struct cmsched_range, node, u64, subtree_last, RANGE_FIRST, RANGE_LAST,
+		     static, ranges)
+
+/* A request that is being matched, and the best leg for it so far. */
+struct search {
+	struct cmsched_disk *disk;
+	bool write;
+	u64 sector;
+	struct cmsched_part *best;
+	bool (*visit)(struct search *search, enum cmsched_key kind, const void *key);
+};
+
+static int compare_key(const void *wanted, const struct rb_node *node)
+{
+	const struct subject_key *a = wanted;
+	const struct subject_key *b = &rb_entry(node, struct cmsched_subject_node, node)->key;
+
+	if (a->key != b->key)
+		return a->key < b->key ? -1 : 1;
+	return a->kind != b->kind ? a->kind - b->kind : a->write - b->write;
+}
+
+static int compare_subjects(struct rb_node *a, const struct rb_node *b)
+{
+	return compare_key(&rb_entry(a, struct cmsched_subject_node, node)->key, b);
+}
+
+/* Let @ranges, which are all of one leg, match requests that have @key. */
+int cmsched_match_add(struct cmsched_range *ranges, u32 count, enum cmsched_key kind,
+		      const void *key)
+{
+	struct cmsched_subject_node *new = kmalloc(sizeof(*new), GFP_KERNEL), *subject = new;
+	struct cmsched_disk *disk = ranges->leg->disk;
+	struct rb_node *existing;
+	u32 i;
+
+	lockdep_assert_held(&cmsched_mutex);
+	if (!new)
+		return -ENOMEM;
+	new->key = (struct subject_key){ key, kind, ranges->leg->res->flags & CMSCHED_WRITE };
+	new->ranges = RB_ROOT_CACHED;
+
+	spin_lock_irq(&disk->lock);
+	existing = rb_find_add(&new->node, &disk->subjects, compare_subjects);
+	if (existing)
+		subject = rb_entry(existing, struct cmsched_subject_node, node);
+	else
+		disk->nr_subjects[kind]++;
+	for (i = 0; i < count; i++) {
+		ranges[i].subject = subject;
+		ranges_insert(&ranges[i], &subject->ranges);
+		if (i % BATCH == BATCH - 1) {
+			spin_unlock_irq(&disk->lock);
+			spin_lock_irq(&disk->lock);
+		}
+	}
+	spin_unlock_irq(&disk->lock);
+	if (existing)
+		kfree(new);
+	return 0;
+}
+
+void cmsched_match_remove(struct cmsched_range *ranges, u32 count)
+{
+	struct cmsched_subject_node *subject = ranges->subject;
+	struct cmsched_disk *disk;
+	u32 i;
+
+	lockdep_assert_held(&cmsched_mutex);
+	if (!subject)
+		return;
+	disk = ranges->leg->disk;
+	spin_lock_irq(&disk->lock);
+	for (i = 0; i < count; i++) {
+		if (i % BATCH == BATCH - 1) {
+			spin_unlock_irq(&disk->lock);
+			spin_lock_irq(&disk->lock);
+		}
+		ranges_remove(&ranges[i], &subject->ranges);
+		ranges[i].subject = NULL;
+	}
+	if (RB_EMPTY_ROOT(&subject->ranges.rb_root)) {
+		rb_erase(&subject->node, &disk->subjects);
+		disk->nr_subjects[subject->key.kind]--;
+		kfree(subject);
+	}
+	spin_unlock_irq(&disk->lock);
+}
+
+void cmsched_match_move(struct cmsched_range *range, u64 first, u64 last)
+{
+	lockdep_assert_held(&range->leg->disk->lock);
+	ranges_remove(range, &range->subject->ranges);
+	range->first = first;
+	range->last = last;
+	ranges_insert(range, &range->subject->ranges);
+}
+
+static struct cmsched_subject_node *find_subject(const struct search *search,
+						 enum cmsched_key kind, const void *key)
+{
+	struct subject_key wanted = { key, kind, search->write };
+
+	if (!search->disk->nr_subjects[kind])
+		return NULL;
+	return rb_entry_safe(rb_find(&wanted, &search->disk->subjects, compare_key),
+			     struct cmsched_subject_node, node);
+}
+
+#define for_each_candidate(range, count, subject, first, last)				\
+	for (range = ranges_iter_first(&(subject)->ranges, first, last), count = 0;	\
+	     range && count < CANDIDATES; range = ranges_iter_next(range, first, last), count++)
+
+/* A user's reservation must not capture, and so slow down, anybody else's I/O. */
+static bool may_claim(const struct cmsched_res *res)
+{
+	return res->trusted || uid_eq(current_uid(), res->uid) || cmsched_current_feeds(res);
+}
+
+/* Best is a stream that the request continues, then the one that has waited longest for one. */
+static u64 affinity(const struct search *search, const struct cmsched_part *leg)
+{
+	if (cmsched_current_feeds(leg->res))
+		return U64_MAX;
+	if (leg->next_sector == search->sector)
+		return U64_MAX - 1;
+	return U64_MAX - 2 - leg->stream.budget.nominal_ns;
+}
+
+static bool consider(struct search *search, struct cmsched_subject_node *subject, u64 place)
+{
+	struct cmsched_range *range;
+	int count;
+
+	if (!subject)
+		return false;
+	for_each_candidate(range, count, subject, place, place)
+		if (may_claim(range->leg->res) &&
+		    (!search->best || affinity(search, range->leg) > affinity(search, search->best)))
+			search->best = range->leg;
+	return search->best;
+}
+
+static bool visit_request(struct search *search, enum cmsched_key kind, const void *key)
+{
+	return consider(search, find_subject(search, kind, key), search->sector);
+}
+
+/* The process and its ancestors, then its cgroup and theirs: the nearest wins. */
+static bool visit_lineage(struct search *search, struct cgroup *cgroup)
+{
+	struct task_struct *task;
+
+	if (search->disk->nr_subjects[CMSCHED_BY_PROCESS]) {
+		for (task = current; pid_alive(task) && task->pid;
+		     task = rcu_dereference(task->real_parent))
+			if (search->visit(search, CMSCHED_BY_PROCESS, task_tgid(task)))
+				return true;
+	}
+	if (search->disk->nr_subjects[CMSCHED_BY_CGROUP]) {
+		for (; cgroup; cgroup = cgroup_parent(cgroup))
+			if (search->visit(search, CMSCHED_BY_CGROUP, cgroup))
+				return true;
+	}
+	return false;
+}
+
+/* Kernel threads do I/O for others, whose cgroup the bio may still know. */
+static struct cgroup *cgroup_of(struct bio *bio)
+{
+	struct cgroup_subsys_state *css = current->flags & PF_KTHREAD ? bio_blkcg_css(bio) : NULL;
+
+	return css ? css->cgroup : task_dfl_cgroup(current);
+}
+
+/* A read outside every window may be one of the readers, after a seek. */
+static bool report_stray_read(struct cmsched_subject_node *subject, u64 offset)
+{
+	struct cmsched_range *range;
+	int count;
+
+	for_each_candidate(range, count, subject, 0, U64_MAX)
+		if (may_claim(range->leg->res) && cmsched_reader_missed(range->leg->res->reader, offset))
+			return true;
+	return false;
+}
+
+static bool match_file(struct search *search, struct bio *bio, bool *urgent)
+{
+	struct bio_vec vec = bio_iovec(bio);
+	struct folio *folio = page_folio(vec.bv_page);
+	const void *mapping = READ_ONCE(folio->mapping);
+	struct cmsched_subject_node *subject = find_subject(search, CMSCHED_BY_PAGES, mapping);
+
+	if (subject) {
+		u64 offset = folio_pos(folio) + (folio_page_idx(folio, vec.bv_page) << PAGE_SHIFT) +
+			     vec.bv_offset;
+
+		if (consider(search, subject, offset >> SECTOR_SHIFT))
+			return true;
+		*urgent = !search->write && report_stray_read(subject, offset);
+		return false;
+	}
+	if (bio->bi_opf & (REQ_META | REQ_RAHEAD))
+		return false;
+
+	/* Direct I/O, or what dm-crypt has copied to pages of its own. */
+	if (!search->write && visit_request(search, CMSCHED_BY_EXTENTS, NULL))
+		return true;
+	if (folio_test_swapbacked(folio) || (search->write && bio->bi_opf & REQ_IDLE))
+		if (visit_request(search, CMSCHED_BY_DIRECT_USER, task_tgid(current)))
+			return true;
+	return search->write && !mapping && bio->bi_opf & REQ_SYNC && current->flags & PF_KTHREAD &&
+	       visit_request(search, CMSCHED_BY_EXTENTS, NULL);
+}
+
+/* The leg that @bio belongs to, if any. @urgent: it has none, but a stream waits for it. */
+struct cmsched_part *cmsched_match(struct cmsched_disk *disk, struct bio *bio, bool *urgent)
+{
+	struct search search = {
+		.disk = disk,
+		.write = op_is_write(bio_op(bio)),
+		.sector = bio->bi_iter.bi_sector,
+		.visit = visit_request,
+	};
+
+	lockdep_assert_held(&disk->lock);
+	if (!bio_has_data(bio))
+		return NULL;
+	if (disk->nr_subjects[CMSCHED_BY_PAGES] && match_file(&search, bio, urgent))
+		return search.best;
+	rcu_read_lock();
+	visit_lineage(&search, cgroup_of(bio));
+	rcu_read_unlock();
+	return search.best;
+}
+
+/* A stream that has more queued than a block can need is not short of tags. */
+static bool visit_task(struct search *search, enum cmsched_key kind, const void *key)
+{
+	struct cmsched_subject_node *subject = find_subject(search, kind, key);
+	struct cmsched_range *range;
+	int count;
+
+	if (!subject)
+		return false;
+	for_each_candidate(range, count, subject, 0, U64_MAX) {
+		const struct cms_stream *stream = &range->leg->stream;
+
+		if (stream->queued < 8 + stream->demand.bytes / SZ_64K && may_claim(range->leg->res))
+			return true;
+	}
+	return false;
+}
+
+/* Could the request that the current task is about to make be a stream's? */
+bool cmsched_match_task(struct cmsched_disk *disk, bool write)
+{
+	struct search search = { .disk = disk, .write = write, .visit = visit_task };
+	bool found;
+
+	lockdep_assert_held(&disk->lock);
+	rcu_read_lock();
+	found = visit_task(&search, CMSCHED_BY_DIRECT_USER, task_tgid(current)) ||
+		visit_lineage(&search, task_dfl_cgroup(current));
+	rcu_read_unlock();
+	return found;
+}
