@@ -105,6 +105,7 @@ real)	cpu=(-smp 2 -accel 'tcg,thread=multi') ;;
 esac
 options="console=ttyS0 panic=-1 oops=panic loglevel=6 mitigations=off cryptomgr.notests"
 options+=" no_timer_check tsc=reliable init_on_alloc=0 nokaslr audit=0 printk.devkmsg=on"
+options+=" kunit.enable=1"
 limit=$(header timeout 900)
 
 mkdir -p "$(dirname "$log")"
