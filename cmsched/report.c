@@ -21,7 +21,7 @@ static void add_leg(struct cmsched_stream_info *info, struct cmsched_part *leg, 
 	info->stats.misses += stats->misses;
 	info->stats.least_slack_ns = min(info->stats.least_slack_ns, stats->least_slack_ns);
 	info->stats.disk_time_ns += stats->disk_time_ns;
-	info->idle_ns = min(info->idle_ns, now - min(now, leg->stream.active_ns));
+	info->idle_ns = min(info->idle_ns, now - min(now, leg->stream.completed_ns));
 	spin_unlock_irq(&leg->disk->lock);
 }
 

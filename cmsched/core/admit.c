@@ -36,6 +36,8 @@ struct cms_demand cms_demand(const struct cmsched_terms *terms, const struct cms
 	u64 bytes = mul_u64_u64_div_u64(terms->rate_bytes, terms->period_ns, NSEC_PER_SEC);
 	/* A write that is late by a sector, or that a cache splits, costs a second positioning. */
 	u64 seeks = 1 + write;
+	/* Blocks that queue behind each other are hard to gather: keep half of the extra time. */
+	u64 grace_ns = (terms->deadline_ns - min(terms->deadline_ns, terms->period_ns)) / 2;
 
 	if (leg->stripes > 1) {
 		u64 chunks = DIV64_U64_ROUND_UP(bytes, (u64)leg->stripes * leg->chunk_bytes);
@@ -49,7 +51,8 @@ struct cms_demand cms_demand(const struct cmsched_terms *terms, const struct cms
 
 	return (struct cms_demand){
 		.period_ns = terms->period_ns,
-		.deadline_ns = terms->deadline_ns,
+		.deadline_ns = terms->deadline_ns - grace_ns,
+		.grace_ns = grace_ns,
 		.bytes = bytes,
 		.transfer_ns = min(cms_transfer_ns(pace, bytes >> CMS_SECTOR_SHIFT), HOPELESS_NS),
 		.seeks = min_t(u64, seeks, HOPELESS_SEEKS),
@@ -71,7 +74,7 @@ u64 cms_window_ns(const struct cms_plan *plan, const struct cms_demand *demand)
 {
 	if (plan->policy == CMSCHED_EDF)
 		return 0;
-	return min(demand->deadline_ns / 2, div_u64(demand->period_ns, max(plan->groups, 2U)));
+	return min(demand->deadline_ns / 2, div_u64(demand->period_ns, max(plan->groups, 1U)));
 }
 
 u32 cms_demand_ppm(const struct cms_plan *plan, const struct cms_demand *demand)
@@ -200,11 +203,15 @@ enum cmsched_refusal cms_admit(const struct cms_model *model, const struct cms_r
 		.uniform = true,
 	};
 	list_for_each_entry(claim, claims, link) {
-		if (!streams++)
-			plan->shortest_deadline_ns = claim->demand.deadline_ns;
+		const struct cms_demand *first = &list_first_entry(claims, struct cms_claim,
+								   link)->demand;
+
+		streams++;
+		plan->shortest_deadline_ns = first->deadline_ns;
 		plan->longest_deadline_ns = claim->demand.deadline_ns;
-		plan->uniform &= claim->demand.period_ns == plan->shortest_deadline_ns &&
-				 claim->demand.period_ns == claim->demand.deadline_ns;
+		plan->uniform &= claim->demand.period_ns == first->period_ns &&
+				 claim->demand.deadline_ns == first->deadline_ns &&
+				 first->deadline_ns >= first->period_ns;
 	}
 	if (rules->policy == CMSCHED_GSS)
 		plan->groups = rules->groups ?: cms_gss_best_groups(model, streams);

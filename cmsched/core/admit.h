@@ -7,10 +7,14 @@
 
 #include "cost.h"
 
-/* What one stream may ask of one disk in each period. */
+/*
+ * What one stream may ask of one disk in each period. The promised deadline is
+ * @deadline_ns, at which the scheduler aims, plus @grace_ns.
+ */
 struct cms_demand {
 	u64 period_ns;
 	u64 deadline_ns;
+	u64 grace_ns;
 	u64 bytes;
 	u64 transfer_ns;
 	u32 seeks;
@@ -54,7 +58,7 @@ struct cms_plan {
 	u64 positioning_ns;	/* for one block in a sweep */
 	u64 shortest_deadline_ns;
 	u64 longest_deadline_ns;
-	bool uniform;		/* all have one period, and it is their deadline */
+	bool uniform;		/* all have one period, and one deadline no shorter */
 };
 
 struct cms_demand cms_demand(const struct cmsched_terms *terms, const struct cmsched_leg *leg,

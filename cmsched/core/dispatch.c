@@ -45,7 +45,7 @@ void cms_set_plan(struct cms_sched *sched, const struct cms_plan *plan)
 	sched->latest_ns = 0;
 }
 
-/* Best effort earns its floor while it waits, up to what is owed after two of the longest rounds. */
+/* Best effort earns its floor while it waits. It is owed this much only on an overloaded disk. */
 static s64 floor_limit_ns(const struct cms_sched *sched)
 {
 	return (2 * sched->plan.longest_deadline_ns + NSEC_PER_SEC) * sched->plan.floor_ppm >> 20;
@@ -56,7 +56,7 @@ static void count_floor(struct cms_sched *sched, u64 now)
 	u64 waited_ns = min(now - sched->floor_counted_ns, CMSCHED_MAX_PERIOD_NS);
 
 	if (sched->effort.queued)
-		sched->floor_credit_ns = min_t(s64, floor_limit_ns(sched), sched->floor_credit_ns +
+		sched->floor_credit_ns = min_t(s64, 2 * floor_limit_ns(sched), sched->floor_credit_ns +
 					       div_u64(waited_ns * sched->plan.floor_ppm, CMS_PPM));
 	sched->floor_counted_ns = now;
 }
@@ -179,8 +179,7 @@ static struct choice choose_in_block(struct cms_sched *sched, u64 now)
 	if (request) {
 		if (sweep_may_go_on(sched, now, predict_ns(sched, request, now)))
 			return serve(request, CMS_ROUND);
-	} else if (!stream->queued && stream->patience && stream->block.load.transfer_ns &&
-		   cms_stream_wants_more(stream, 32) &&
+	} else if (cms_stream_expected(stream, now) &&
 		   sweep_may_go_on(sched, now, sched->anticipate_ns)) {
 		return (struct choice){ .wait_ns = anticipation_ns(sched, now) };
 	}
@@ -423,7 +422,7 @@ static struct cms_miss account_stream(struct cms_sched *sched, const struct cms_
 	s64 slack_ns = request->deadline_ns - now;
 	struct cms_miss miss = { -slack_ns, CMSCHED_CAUSE_CROWDED };
 
-	stream->active_ns = now;
+	stream->completed_ns = now;
 	stats->bytes += cms_request_bytes(request);
 	stats->disk_time_ns += took_ns;
 	if (!request->deadline_ns) {
@@ -459,6 +458,10 @@ struct cms_miss cms_complete(struct cms_sched *sched, struct cms_request *reques
 		sched->stream_time_ns += took_ns;
 	else
 		sched->effort_time_ns += took_ns;
+
+	if (request->reason == CMS_FLOOR)
+		sched->floor_credit_ns += max_t(s64, 0, cms_corrected(sched->correction.slowdown,
+								      request->predicted_ns) - took_ns);
 
 	/* With the drive's queue in use, one command's time says nothing. */
 	if (request->reason != CMS_NO_STREAMS && !is_fast(sched)) {

@@ -211,13 +211,15 @@ struct cms_request *cms_effort_urgent(const struct cms_effort *effort)
 static bool turn_lasts(const struct cms_effort *effort)
 {
 	const struct cms_queue *queue;
+	bool over = effort->turn_ns >= effort->run_ns;
 
-	if (!effort->turn || effort->turn_ns >= effort->run_ns)
+	if (!effort->turn)
 		return false;
-	/* A better class does not wait for the turn to end. */
+	/* A run that holds nobody up may go on; and a better class does not wait for its end. */
 	list_for_each_entry(queue, &effort->active, active_link)
-		if (queue->inverse_weight * 16 <= effort->turn->inverse_weight &&
-		    served_less(queue->service, effort->turn->service))
+		if ((over && (queue != effort->turn || oldest(queue)->sector != effort->cursor)) ||
+		    (queue->inverse_weight * 16 <= effort->turn->inverse_weight &&
+		     served_less(queue->service, effort->turn->service)))
 			return false;
 	return true;
 }
@@ -259,7 +261,7 @@ void cms_effort_take(struct cms_effort *effort, struct cms_request *request, u64
 	struct cms_queue *queue = request->queue;
 	u64 least;
 
-	if (effort->turn != queue || effort->turn_ns >= effort->run_ns) {
+	if (effort->turn != queue) {
 		effort->turn = queue;
 		effort->turn_ns = 0;
 	}

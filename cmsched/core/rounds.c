@@ -78,10 +78,10 @@ static u64 window_start(const struct cms_sched *sched, const struct cms_stream *
 
 /* As soon as the stream would like, or as there is room; in a round, if there is one near that. */
 static u64 hurried_round(const struct cms_sched *sched, const struct cms_stream *stream,
-			 u64 work_ns, u64 now)
+			 u64 needed_ns, u64 work_ns, u64 now)
 {
 	u64 fit_ns = cms_room(sched, now, stream->deadline_ns, work_ns).fit_ns;
-	u64 due_ns = clamp_t(u64, fit_ns, stream->needed_ns, stream->deadline_ns);
+	u64 due_ns = clamp_t(u64, fit_ns, needed_ns, stream->deadline_ns);
 	u64 round_ns = round_before(sched, due_ns);
 
 	return round_ns > now && due_ns - round_ns <= (due_ns - now) / 4 ? round_ns : due_ns;
@@ -94,7 +94,14 @@ static u64 choose_round(const struct cms_sched *sched, const struct cms_stream *
 	u64 round_ns;
 
 	if (stream->needed_ns && stream->needed_ns < deadline_ns)
-		return hurried_round(sched, stream, work_ns, now);
+		return hurried_round(sched, stream, stream->needed_ns, work_ns, now);
+	/*
+	 * A stream that is behind, or wants more than its rate, gets best effort only
+	 * after its block. Kept waiting, it would fare worse than with no reservation.
+	 */
+	if (stream->eager && cms_room(sched, now, U64_MAX, 0).slack_ns >
+			     (s64)(work_ns + sched->model.full_seek_ns))
+		return hurried_round(sched, stream, now, work_ns, now);
 
 	round_ns = round_before(sched, deadline_ns);
 	/*

@@ -18,6 +18,7 @@ struct cms_stream *cms_round_next(const struct cms_sched *sched, u64 round_ns);
 /* stream.c */
 void cms_stream_insert(struct cms_sched *sched, struct cms_request *request, u64 now);
 struct cms_request *cms_stream_due(const struct cms_sched *sched, const struct cms_stream *stream);
+bool cms_stream_expected(const struct cms_stream *stream, u64 now);
 void cms_stream_take(struct cms_sched *sched, struct cms_request *request, u64 now);
 void cms_stream_settle(struct cms_sched *sched, struct cms_stream *stream, u64 now);
 void cms_stream_extend(struct cms_sched *sched, struct cms_stream *stream, u64 now);
@@ -40,13 +41,6 @@ static inline u64 cms_request_transfer_ns(const struct cms_sched *sched,
 		return 0;
 	return cms_transfer_ns(cms_pace(&sched->model, request->sector, request->sectors),
 			       request->sectors);
-}
-
-/* Has it more than 1/@part of this period's block still to ask for? */
-static inline bool cms_stream_wants_more(const struct cms_stream *stream, u32 part)
-{
-	return stream->budget.time_ns > 0 && stream->budget.bytes > 0 &&
-	       (stream->budget.spent_bytes * part < stream->demand.bytes * (part - 1));
 }
 
 /* How finely the ledger tells this stream's deadlines apart. */

@@ -28,6 +28,7 @@ enum cms_stream_state {
  * @next_sector: the end of the last request dispatched
  * @needed_ns: if not 0, it would like its data by then, if that harms nobody
  * @patience: for how many more visits the head will wait for its next request
+ * @eager: its waiting requests came hard on the heels of the last
  * @deadline_ns: by when the waiting requests were promised
  * @round_ns: that, rounded down to its round's deadline
  * @sector: its place in the round's sweep
@@ -36,7 +37,7 @@ enum cms_stream_state {
  * @wake_node: in the scheduler's wakes, if it has such a time
  * @block: the ledger's entry for the waiting requests
  * @forecast: and for all later ones
- * @active_ns: when a request of its last arrived or ended
+ * @completed_ns: when a request of its last ended
  * @missed_ns: the last deadline that was missed, so that it counts once
  * @overran_ns: likewise the last period that was overrun
  * @stats: for the owner
@@ -50,6 +51,7 @@ struct cms_stream {
 	u64 next_sector;
 	u64 needed_ns;
 	u8 patience;
+	bool eager;
 
 	u64 deadline_ns;
 	u64 round_ns;
@@ -60,7 +62,7 @@ struct cms_stream {
 	struct cms_booking block;
 	struct cms_booking forecast;
 
-	u64 active_ns;
+	u64 completed_ns;
 	u64 missed_ns;
 	u64 overran_ns;
 	struct cmsched_stats stats;

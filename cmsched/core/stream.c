@@ -4,7 +4,7 @@
 
 #include "rounds.h"
 
-/* The head stops waiting for a stream that has not come back in so many visits. */
+/* The head waits for a stream that has asked again at once within so many visits. */
 #define PATIENCE 3
 
 #define waker_of(node) rb_entry_safe(node, struct cms_stream, wake_node)
@@ -28,11 +28,13 @@ static void set_wake(struct cms_sched *sched, struct cms_stream *stream, u64 wak
 static void forecast(struct cms_sched *sched, struct cms_stream *stream, u64 asked_ns)
 {
 	const struct cms_demand *demand = &stream->demand;
+	u64 due_ns = demand->deadline_ns;
 
+	if (asked_ns)
+		due_ns += asked_ns - cms_sure_window_ns(&sched->plan, demand);
 	cms_book(asked_ns ? &sched->ledger.fixed : &sched->ledger.floating, &stream->forecast,
 		 cms_load_periodic(demand->transfer_ns, demand->seeks, demand->period_ns),
-		 asked_ns + demand->deadline_ns - cms_sure_window_ns(&sched->plan, demand),
-		 cms_grain_ns(stream));
+		 due_ns, cms_grain_ns(stream));
 }
 
 /* Take the stream out of whichever queue its state has it in. */
@@ -78,6 +80,17 @@ struct cms_request *cms_stream_due(const struct cms_sched *sched, const struct c
 	return stream->block.load.transfer_ns ? covered(sched, stream) : NULL;
 }
 
+/* Is a request about to come that this visit could serve? */
+bool cms_stream_expected(const struct cms_stream *stream, u64 now)
+{
+	const struct cms_budget *budget = &stream->budget;
+
+	return !stream->queued && stream->patience &&
+	       stream->block.load.transfer_ns > stream->demand.transfer_ns / 32 &&
+	       ((budget->bytes > 0 && budget->time_ns > 0) ||
+		now >= cms_budget_renewal_ns(budget, &stream->demand));
+}
+
 static u64 period_end(const struct cms_stream *stream)
 {
 	return stream->budget.opened_ns + stream->demand.period_ns;
@@ -85,7 +98,7 @@ static u64 period_end(const struct cms_stream *stream)
 
 static void become_quiet(struct cms_sched *sched, struct cms_stream *stream, u64 now)
 {
-	if (cms_stream_wants_more(stream, 4) || now >= period_end(stream)) {
+	if (stream->budget.spent_bytes < stream->demand.bytes / 4 * 3 || now >= period_end(stream)) {
 		forecast(sched, stream, 0);
 		sched->latest_ns = 0;
 	} else {
@@ -145,7 +158,7 @@ static bool renew(struct cms_sched *sched, struct cms_stream *stream, u64 now)
 	if (at_ns > now || (at_ns > first->arrived_ns && covered(sched, stream) &&
 			    stream->state != CMS_OVERRUN))
 		return false;
-	if (at_ns + demand->deadline_ns <= now)
+	if (at_ns + demand->deadline_ns + demand->grace_ns <= now)
 		at_ns = now;
 	price = price_of(sched, first);
 	cms_budget_renew(&stream->budget, demand, at_ns, &price);
@@ -159,6 +172,7 @@ void cms_stream_settle(struct cms_sched *sched, struct cms_stream *stream, u64 n
 
 	if (stream->queued && (renew(sched, stream, now) || stream->state != CMS_OVERRUN))
 		asked_ns = max(cms_stream_first(stream)->arrived_ns, stream->budget.opened_ns);
+	stream->eager = stream->state == CMS_OVERRUN || stream->patience == PATIENCE;
 	withdraw(sched, stream);
 	if (!stream->queued) {
 		become_quiet(sched, stream, now);
@@ -194,7 +208,7 @@ static void follow_beat(struct cms_sched *sched, struct cms_stream *stream, u64 
 	struct cms_budget *budget = &stream->budget;
 
 	if (budget->nominal_ns <= now + demand->period_ns / 64 || covered(sched, stream) ||
-	    now < stream->active_ns + demand->period_ns / 64 ||
+	    now < stream->completed_ns + demand->period_ns / 64 ||
 	    stream->overran_ns + demand->period_ns * 2 < budget->opened_ns)
 		return;
 	if (cms_room(sched, now, U64_MAX, 0).slack_ns > (s64)demand->transfer_ns)
@@ -208,7 +222,8 @@ void cms_stream_insert(struct cms_sched *sched, struct cms_request *request, u64
 	list_add_tail(&request->link, &stream->requests);
 	stream->queued++;
 	sched->stream_requests++;
-	if (stream->queued == 1 && now < stream->active_ns + sched->anticipate_ns)
+	if (stream->queued == 1 && stream->completed_ns &&
+	    now < stream->completed_ns + sched->anticipate_ns)
 		stream->patience = PATIENCE;
 	/* The disk has been kept idle for this request. */
 	if (stream->state == CMS_SERVED && stream->queued == 1 && !sched->nr_in_flight)
@@ -217,7 +232,6 @@ void cms_stream_insert(struct cms_sched *sched, struct cms_request *request, u64
 		follow_beat(sched, stream, now);
 		cms_stream_settle(sched, stream, now);
 	}
-	stream->active_ns = now;
 }
 
 /* Dispatch the stream's first request: in its round, or from a best-effort queue. */
@@ -252,8 +266,8 @@ void cms_stream_take(struct cms_sched *sched, struct cms_request *request, u64 n
 		cost_ns += sched->model.rotation_ns;
 	cms_budget_charge(&stream->budget, price.bytes, cost_ns);
 	cms_booking_pay(&stream->block, price.transfer_ns);
-	request->deadline_ns = max(stream->deadline_ns,
-				   request->arrived_ns + stream->demand.deadline_ns);
+	request->deadline_ns = stream->demand.grace_ns +
+			       max(stream->deadline_ns, request->arrived_ns + stream->demand.deadline_ns);
 }
 
 void cms_streams_wake(struct cms_sched *sched, u64 now)
@@ -271,7 +285,6 @@ void cms_stream_add(struct cms_sched *sched, struct cms_stream *stream,
 	memset(stream, 0, sizeof(*stream));
 	INIT_LIST_HEAD(&stream->requests);
 	stream->demand = *demand;
-	stream->patience = PATIENCE;
 	stream->stats.least_slack_ns = S64_MAX;
 	forecast(sched, stream, 0);
 	sched->nr_streams++;

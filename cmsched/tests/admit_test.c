@@ -42,6 +42,7 @@ static void deferred_deadlines_admit_more(struct kunit *test)
 {
 	struct sim *sim = fresh_sim(test, "reference", 1);
 
+	KUNIT_EXPECT_GT(test, viewers(sim, 1000, 2000, 0), viewers(sim, 1000, 1000, 0));
 	KUNIT_EXPECT_GT(test, viewers(sim, 250, 500, 0), viewers(sim, 250, 250, 0));
 	KUNIT_EXPECT_GT(test, viewers(sim, 250, 250, 0), viewers(sim, 250, 125, 0));
 	KUNIT_EXPECT_EQ(test, viewers(sim, 1000, 20, 0), 0);

@@ -64,6 +64,7 @@ static void parse_settings(struct group *group, char *text)
 		SETTING(delay_ms), SETTING(stagger_ms), SETTING(mmap), SETTING(sendfile),
 		SETTING(direct), SETTING(pause_at_ms), SETTING(pause_ms), SETTING(seek_at_ms),
 		SETTING(seek_mb), SETTING(quit_at_ms), SETTING(preroll_ms), SETTING(unreserved),
+		SETTING(in_order), SETTING(stride), SETTING(titles),
 		{}
 	}, *setting;
 	char *value;
@@ -88,8 +89,8 @@ static struct group *parse_group(char *text)
 	for (size_t i = 0; i < sizeof(kinds) / sizeof(*kinds) && nr_groups <= MAX_GROUPS; i++) {
 		if (strcmp(kind, kinds[i].name))
 			continue;
-		*group = (struct group){ .name = name ?: kind, .act = kinds[i].act, .count = 1 };
-		snprintf(defaults, sizeof(defaults), "%s", kinds[i].defaults);
+		*group = (struct group){ .name = name ?: kind, .act = kinds[i].act };
+		snprintf(defaults, sizeof(defaults), "count=1,stride=1,titles=1000,%s", kinds[i].defaults);
 		parse_settings(group, defaults);
 		parse_settings(group, text);
 		group->block = group->block ?: (group->rate * group->period_ms / 1000 + 4095) & ~4095;
@@ -162,7 +163,7 @@ static struct actor *make_actor(struct group *group, int number)
 		place_on_disk(actor);
 	else
 		snprintf(actor->path, sizeof(actor->path), "%s/%lld/%s", directory,
-			 (long long)group->first + (group->same_file ? 0 : number),
+			 (long long)(group->first + number * group->stride) % group->titles,
 			 group->write ? "recording" : "title");
 	if (group->act == act_recorder)
 		close(creat(actor->path, 0644));
@@ -187,9 +188,12 @@ static void start_actor(struct actor *actor, int gate[2])
 		err(1, "fork");
 	if (pid) {
 		actor->pid = pid;
-		if (reserves && !actor->reserve && (group->refused ? ++actor->group->refused :
-						    reserve(actor)))
+		if (group->refused && group->in_order) {
+			actor->group->refused++;
 			actor->begin_ns = -1;
+		} else if (reserves && !actor->reserve && reserve(actor)) {
+			actor->begin_ns = -1;
+		}
 		return;
 	}
 

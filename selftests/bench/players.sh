@@ -1,0 +1,96 @@
+#!/bin/sh
+# SPDX-License-Identifier: GPL-2.0
+# players.sh ROW: unmodified players of files on XFS, under load.
+# rows: players players-peers start-up
+# programs: mkfs.xfs fincore
+# modules: mq-deadline bfq kyber-iosched xfs
+# memory: 4096
+# timeout: 3600
+# shellcheck shell=dash source=selftests/guest/bench.sh disable=SC2086
+. /test/guest/bench.sh
+# shellcheck source=selftests/guest/titles.sh
+. /test/guest/titles.sh
+
+# All bytes and rates are an eighth: the timing stays, and the emulated CPU keeps up.
+PLAYER=player,rate=390625,block=8192
+SMALL_LOAD="sequential,block=131072 random,count=32,block=8192"
+
+shelf()
+{
+	[ ! -e /mnt/0 ] || umount /mnt
+	contend "$1" slower=8 fill_holes=0
+	[ "$1" = cmsched ] || echo 160 >/sys/block/hda/queue/max_sectors_kb
+	model_set hda speed_percent=10000
+	library /dev/hda xfs 64 52
+	model_set hda speed_percent=100
+}
+
+# Titles lie in order of their number; a stride takes them from all over the disk.
+players()
+{
+	forget_cache
+	workload $how -s "$seed" -d /dev/hda -f /mnt -t $LONG $give_up \
+		"$PLAYER,count=$1,first=$((seed * 11)),stride=39,titles=64$arrival" $SMALL_LOAD
+}
+
+cached_mib()
+{
+	fincore -bno RES /mnt/*/title | sort -n | tail -n 1 | awk '{ print $1 / 1048576 }'
+}
+
+case $1 in
+players)
+	shelf cmsched
+	# One arrives every 200 ms, until the disk is full.
+	give_up='' arrival=,stagger_ms=200
+	for seed in $SEEDS; do
+		players 60 >result || exit
+		record players cmsched "$seed" "$(jq .player.running result)" "$(late)"
+	done
+	;;
+players-peers)
+	give_up=-x arrival=,stagger_ms=200
+	for seed in $SEEDS; do
+		echo 29 >"best.$seed"
+	done
+	for depth in 2 32; do
+		shelf "mq-deadline/tuned/$depth"
+		for contender in $PEERS; do
+			[ "${contender##*/}" = $depth ] || continue
+			use_scheduler hda "$contender"
+			# The kernel's default, 4 MiB, and two windows that fill cmsched's 32 MiB.
+			for read_ahead_kb in 16384 4096 128; do
+				[ "$how" ] || [ $read_ahead_kb = 128 ] || continue
+				echo $((read_ahead_kb / 8)) >/sys/block/hda/queue/read_ahead_kb
+				for seed in $SEEDS; do
+					best=$(cat "best.$seed")
+					count=$(most_on_time $((best + 1)) players)
+					[ "$count" -gt "$best" ] || continue
+					echo "$count" >"best.$seed"
+					record players "$contender/$read_ahead_kb" "$seed" "$count" 0
+				done
+			done
+		done
+	done
+	;;
+start-up)
+	# At full rate. Twenty players book half of the disk; eight more come one by one.
+	contend cmsched fill_holes=0
+	library /dev/hda xfs 28 100
+	for seed in 1 2; do
+		forget_cache
+		workload -r -s $seed -d /dev/hda -f /mnt -t 20 \
+			player,count=20,stride=11,titles=28,stagger_ms=100 \
+			player/newcomer,count=8,first=24,stride=11,titles=28,delay_ms=8000,stagger_ms=1370,quit_at_ms=1000 \
+			$LOAD >result &
+		most=0
+		for _ in $(seq 25); do
+			usleep 700000
+			most=$(printf '%s\n' "$most" "$(cached_mib)" | sort -n | tail -n 1)
+		done
+		wait $! || exit
+		record start-up cmsched $seed "$(jq .newcomer.startup_ms result)" "$(late)"
+		record cache cmsched $seed "$most" 0
+	done
+	;;
+esac

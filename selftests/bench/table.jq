@@ -1,0 +1,55 @@
+# SPDX-License-Identifier: GPL-2.0
+# Turns the benchmarks' records into one result for each row, beside its target.
+
+# better: 1 if more is better. required, aim: ratios to the best peer, or with
+# "absolute", figures. by_seed: the peers' figure is the best one's for each seed.
+def targets: [
+  {row: "crowd", unit: "viewers", better: 1, by_seed: true, required: 1},
+  {row: "crowd-5400rpm", unit: "viewers", better: 1},
+  {row: "crowd-st31200w", unit: "viewers of 1.5 Mbit/s", better: 1},
+  {row: "overload", unit: "of 60 viewers on time", better: 1},
+  {row: "mixed", unit: "MB/s of load", better: 1, required: 3},
+  {row: "backup", unit: "MB/s", better: 1, required: 1.3},
+  {row: "browse", unit: "ms, 99th percentile", better: -1, required: (1 / 3)},
+  {row: "greedy", unit: "viewers on time", better: 1},
+  {row: "players", unit: "players", better: 1, by_seed: true, absolute: true, required: 40},
+  {row: "start-up", unit: "ms, longest", better: -1, absolute: true, worst: true, required: 1000},
+  {row: "cache", unit: "MiB a stream, most", better: -1, absolute: true, worst: true, required: 32},
+  ({row: ("sequential", "random", "random-deep", "mixed")} | .row |= "idle-" + .
+    | . + {unit: "MB/s", better: 1, required: 0.95}),
+  {row: ("cost-single", "cost-queued"), unit: "instructions a request", better: -1, required: 1.25},
+  {row: ("streams-single", "streams-queued"), unit: "instructions, 1000 streams", better: -1,
+   required: 2}
+];
+
+def mean: add / length;
+def tidy: if . == null then null elif . >= 1000 then round else (. * 100 | round) / 100 end;
+
+# Peers that were late are out, unless all were.
+def best_peer($target):
+  if $target.by_seed then
+    group_by(.seed) | map(max_by(.figure)) | select(length > 0)
+    | {contender: (group_by(.contender) | max_by(length)[0].contender),
+       figure: (map(.figure) | mean), late: 0}
+  else
+    group_by(.contender)
+    | map({contender: .[0].contender, figure: (map(.figure) | mean), late: (map(.late) | add)})
+    | (map(select(.late == 0)) | select(length > 0)) // .
+    | max_by(.figure * $target.better)
+  end;
+
+. as $records | targets[] | . as $target
+| ($records | map(select(.row == $target.row))) as $all
+| ($all | map(select(.contender == "cmsched"))) as $ours
+| select($ours | length > 0)
+| (($all - $ours | best_peer($target)) // {}) as $peer
+| ($ours | map(.figure) | if $target.worst then max else mean end) as $figure
+| (if ($peer.figure // 0) > 0 then $figure / $peer.figure else null end) as $ratio
+| (if $target.absolute then $figure else $ratio end) as $measure
+| ($ours | map(.late) | add) as $late
+| {row, unit, cmsched: ($figure | tidy), late: $late, peer: $peer.contender,
+   peer_figure: ($peer.figure | tidy), peer_late: $peer.late, ratio: ($ratio | tidy),
+   required: (if .required then "\(if .better > 0 then ">=" else "<=" end) \(.required | tidy)\(
+     if .absolute then "" else "x" end)" else "none late" end),
+   met: ($late == 0 and (.required == null
+     or ($measure != null and ($measure - .required) * .better >= 0)))}
