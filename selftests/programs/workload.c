@@ -60,7 +60,7 @@ static void parse_settings(struct group *group, char *text)
 	} settings[] = {
 		SETTING(count), SETTING(rate), SETTING(period_ms), SETTING(deadline_ms),
 		SETTING(block), SETTING(write), SETTING(greedy), SETTING(scatter),
-		SETTING(in_phase), SETTING(offset_mb), SETTING(first), SETTING(same_file),
+		SETTING(in_phase), SETTING(offset_mb), SETTING(first),
 		SETTING(delay_ms), SETTING(stagger_ms), SETTING(mmap), SETTING(sendfile),
 		SETTING(direct), SETTING(pause_at_ms), SETTING(pause_ms), SETTING(seek_at_ms),
 		SETTING(seek_mb), SETTING(quit_at_ms), SETTING(preroll_ms), SETTING(unreserved),
