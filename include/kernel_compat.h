@@ -7,7 +7,9 @@
 #define KERNEL_COMPAT_H
 
 #include <linux/blk-mq.h>
+#include <linux/fs.h>
 #include <linux/hrtimer.h>
+#include <linux/iomap.h>
 
 #include "kernel_features.h"
 
@@ -71,6 +73,69 @@ static inline bool compat_write_cache(struct request_queue *queue)
 	function(_Generic(&function, void (*)(struct gendisk *) : (queue)->disk, default : (queue)))
 #else
 #define compat_wbt(...) do { } while (0)
+#endif
+
+#ifndef HAVE_MNT_IDMAP
+#define mnt_idmap user_namespace
+#endif
+
+#ifndef HAVE_INODE_GET_MTIME
+#define inode_get_atime(inode)		((inode)->i_atime)
+#define inode_get_mtime(inode)		((inode)->i_mtime)
+#define inode_set_atime_to_ts(inode, ts) ((inode)->i_atime = (ts))
+#define inode_set_mtime_to_ts(inode, ts) ((inode)->i_mtime = (ts))
+#endif
+
+#ifndef HAVE_FILLATTR_MASK
+#define generic_fillattr(idmap, mask, inode, stat) \
+	((void)(mask), generic_fillattr(idmap, inode, stat))
+#endif
+
+#ifndef HAVE_SUPER_SET_UUID
+#define super_set_uuid(sb, uuid, len)	memcpy(&(sb)->s_uuid, uuid, len)
+#endif
+
+#ifndef HAVE_FILEMAP_SPLICE_READ
+#define filemap_splice_read		generic_file_splice_read
+#endif
+
+#ifndef HAVE_ERROR_REMOVE_FOLIO
+#define error_remove_folio		error_remove_page
+#define generic_error_remove_folio	generic_error_remove_page
+#endif
+
+#ifndef HAVE_IOMAP_FOLIO_OPS
+#define iomap_folio_ops			iomap_page_ops
+#define folio_ops			page_ops
+#endif
+
+#ifndef HAVE_IOMAP_DIRTY_FOLIO
+#define iomap_dirty_folio		filemap_dirty_folio
+#endif
+
+#ifndef HAVE_IOMAP_WRITE_PRIVATE
+#define iomap_file_buffered_write(iocb, from, ops, private) \
+	((void)(private), iomap_file_buffered_write(iocb, from, ops))
+#endif
+
+/* The last parameters of iomap_writeback_ops.map_blocks. */
+#ifdef HAVE_MAP_BLOCKS_LEN
+#define COMPAT_MAP_BLOCKS_RANGE		loff_t offset, unsigned int len
+#else
+#define COMPAT_MAP_BLOCKS_RANGE		loff_t offset
+#endif
+
+static inline struct bio *compat_ioend_bio(struct iomap_ioend *ioend)
+{
+#ifdef HAVE_IOEND_FROM_BIO
+	return &ioend->io_bio;
+#else
+	return ioend->io_bio;
+#endif
+}
+
+#ifndef HAVE_IOEND_FROM_BIO
+#define iomap_ioend_from_bio(bio)	((struct iomap_ioend *)(bio)->bi_private)
 #endif
 
 #endif /* KERNEL_COMPAT_H */

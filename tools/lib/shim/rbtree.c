@@ -32,6 +32,13 @@ static void lift(struct rb_node *node, struct rb_root *root)
 	*inner = parent;
 }
 
+static void attach(struct rb_node *node, struct rb_node **link, struct rb_root *root)
+{
+	*link = node;
+	while (node->parent && rank(node) > rank(node->parent))
+		lift(node, root);
+}
+
 void rb_add(struct rb_node *node, struct rb_root *root,
 	    bool (*less)(struct rb_node *, const struct rb_node *))
 {
@@ -42,9 +49,25 @@ void rb_add(struct rb_node *node, struct rb_root *root,
 		node->parent = *link;
 		link = less(node, *link) ? &(*link)->rb_left : &(*link)->rb_right;
 	}
-	*link = node;
-	while (node->parent && rank(node) > rank(node->parent))
-		lift(node, root);
+	attach(node, link, root);
+}
+
+struct rb_node *rb_find_add(struct rb_node *node, struct rb_root *root,
+			    int (*compare)(struct rb_node *, const struct rb_node *))
+{
+	struct rb_node **link = &root->rb_node;
+
+	*node = (struct rb_node){ 0 };
+	while (*link) {
+		int order = compare(node, *link);
+
+		if (!order)
+			return *link;
+		node->parent = *link;
+		link = order < 0 ? &(*link)->rb_left : &(*link)->rb_right;
+	}
+	attach(node, link, root);
+	return NULL;
 }
 
 void rb_erase(struct rb_node *node, struct rb_root *root)
@@ -74,6 +97,19 @@ struct rb_node *rb_next(const struct rb_node *node)
 	if (node->rb_right)
 		return leftmost(node->rb_right);
 	while (node->parent && node->parent->rb_right == node)
+		node = node->parent;
+	return node->parent;
+}
+
+struct rb_node *rb_prev(const struct rb_node *node)
+{
+	struct rb_node *before = node->rb_left;
+
+	while (before && before->rb_right)
+		before = before->rb_right;
+	if (before)
+		return before;
+	while (node->parent && node->parent->rb_left == node)
 		node = node->parent;
 	return node->parent;
 }

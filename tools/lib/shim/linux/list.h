@@ -31,6 +31,18 @@ static inline void list_del(struct list_head *item)
 	item->next->prev = item->prev;
 }
 
+static inline void list_del_init(struct list_head *item)
+{
+	list_del(item);
+	INIT_LIST_HEAD(item);
+}
+
+static inline void list_move_tail(struct list_head *item, struct list_head *before)
+{
+	list_del(item);
+	list_add_tail(item, before);
+}
+
 static inline bool list_empty(const struct list_head *ring)
 {
 	return ring->next == ring;
@@ -51,5 +63,8 @@ static inline bool list_is_last(const struct list_head *item, const struct list_
 #define list_for_each_entry(item, ring, member) \
 	for (item = list_first_entry(ring, typeof(*item), member); &item->member != (ring); \
 	     item = list_next_entry(item, member))
+#define list_for_each_entry_safe(item, ahead, ring, member) \
+	for (item = list_first_entry(ring, typeof(*item), member); \
+	     &item->member != (ring) && (ahead = list_next_entry(item, member)); item = ahead)
 
 #endif
