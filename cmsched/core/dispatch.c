@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * What goes to the disk next. Streams are served as late as the ledger allows,
- * because waiting gathers them into long sweeps and leaves long runs for the
- * rest; once a sweep has begun, it is interrupted only for a good reason.
+ * What goes to the disk next. Streams wait, as far as the ledger allows, because
+ * that gathers them into long sweeps and leaves long runs for the rest; once a
+ * sweep has begun, it is interrupted only for a good reason.
  */
 #include <linux/string.h>
 
@@ -117,6 +117,15 @@ static bool has_spare_slack(struct cms_sched *sched, u64 now, s64 ns)
 					   (lately_urgent(sched, now) ? 2 : 4)));
 }
 
+/* A round has all its members after half of the deadline; from then on waiting gains nothing. */
+static bool may_delay_rounds(struct cms_sched *sched, u64 now, s64 ns)
+{
+	const struct cms_stream *first = cms_round_first(sched);
+
+	return (!first || now + first->demand.deadline_ns / 2 < first->round_ns) &&
+	       has_spare_slack(sched, now, ns);
+}
+
 /* The floor is part of what admission counted, so it need only respect the nearest deadlines. */
 static bool floor_allows(const struct cms_sched *sched, const struct cms_request *request, u64 now)
 {
@@ -128,13 +137,14 @@ static bool floor_allows(const struct cms_sched *sched, const struct cms_request
 /* Can the rounds before the one being swept wait for @ns of it? */
 static bool sweep_may_go_on(const struct cms_sched *sched, u64 now, u64 ns)
 {
-	u64 first_ns = cms_round_first_ns(sched);
+	const struct cms_stream *first = cms_round_first(sched);
 
-	if (!first_ns || first_ns >= sched->sweep_ns)
+	if (!first || first->round_ns >= sched->sweep_ns)
 		return true;
-	return cms_room(sched, now, sched->sweep_ns, 0).slack_ns >=
-	       (s64)(ns + sched->model.rotation_ns / 2) &&
-	       first_ns + cms_grain_ns(cms_round_next(sched, first_ns)) < sched->sweep_ns;
+	/* The ledger cannot tell rounds apart that are closer than its grain. */
+	return first->round_ns + cms_grain_ns(first) < sched->sweep_ns &&
+	       cms_room(sched, now, sched->sweep_ns, 0).slack_ns >=
+	       (s64)(ns + sched->model.rotation_ns / 2);
 }
 
 /* Until when to keep the head where it is, for a reader that is about to ask again; or 0. */
@@ -255,7 +265,7 @@ static struct choice offer(struct cms_sched *sched, struct cms_request *request,
 		return (struct choice){};
 	if (RB_EMPTY_ROOT(&sched->rounds))
 		return serve(request, CMS_IDLE);
-	if (has_spare_slack(sched, now, detour_ns(sched, request, now) + ahead_ns))
+	if (may_delay_rounds(sched, now, detour_ns(sched, request, now) + ahead_ns))
 		return serve(request, CMS_SLACK);
 	if (floor_allows(sched, request, now))
 		return serve(request, CMS_FLOOR);
@@ -270,7 +280,7 @@ static struct choice choose_best_effort(struct cms_sched *sched, u64 now)
 
 	if (!request && cms_effort_expects_more(effort) &&
 	    (RB_EMPTY_ROOT(&sched->rounds) || sched->floor_credit_ns > 0 ||
-	     has_spare_slack(sched, now, sched->anticipate_ns)))
+	     may_delay_rounds(sched, now, sched->anticipate_ns)))
 		choice.wait_ns = anticipation_ns(sched, now);
 	if (decided(choice))
 		return choice;
@@ -284,7 +294,7 @@ static struct choice choose_best_effort(struct cms_sched *sched, u64 now)
 static struct choice choose_beside_streams(struct cms_sched *sched, u64 now)
 {
 	struct choice choice = choose_urgent(sched, now);
-	u64 round_ns;
+	const struct cms_stream *first;
 
 	if (!decided(choice) && sched->serving)
 		choice = choose_in_block(sched, now);
@@ -303,8 +313,9 @@ static struct choice choose_beside_streams(struct cms_sched *sched, u64 now)
 	if (decided(choice))
 		return choice;
 
-	round_ns = cms_round_first_ns(sched);
-	return serve(round_ns ? cms_stream_first(cms_round_next(sched, round_ns)) : NULL, CMS_ROUND);
+	first = cms_round_first(sched);
+	return serve(first ? cms_stream_first(cms_round_next(sched, first->round_ns)) : NULL,
+		     CMS_ROUND);
 }
 
 /*
@@ -322,7 +333,7 @@ static struct choice choose_second(struct cms_sched *sched, u64 now)
 		return (struct choice){};
 	if (sched->serving)
 		return choose_in_block(sched, now);
-	if (has_spare_slack(sched, now, detour_ns(sched, request, now)))
+	if (may_delay_rounds(sched, now, detour_ns(sched, request, now)))
 		return serve(request, CMS_SLACK);
 	return (struct choice){};
 }

@@ -91,6 +91,7 @@ static u64 choose_round(const struct cms_sched *sched, const struct cms_stream *
 			u64 work_ns, u64 now)
 {
 	u64 deadline_ns = stream->deadline_ns, earliest_ns = window_start(sched, stream);
+	const struct cms_stream *first = cms_round_first(sched);
 	u64 round_ns;
 
 	if (stream->needed_ns && stream->needed_ns < deadline_ns)
@@ -119,7 +120,7 @@ static u64 choose_round(const struct cms_sched *sched, const struct cms_stream *
 	 * as admission has allowed for, and a disk that is behind catches up in long ones.
 	 */
 	if (deadline_ns - round_ns <= cms_sure_window_ns(&sched->plan, &stream->demand) ||
-	    (cms_round_first_ns(sched) ?: now) < now ||
+	    (first && first->round_ns < now) ||
 	    cms_room(sched, now, deadline_ns, work_ns).fit_ns <= round_ns)
 		return round_ns;
 	return deadline_ns;
@@ -159,12 +160,10 @@ void cms_round_begin(struct cms_sched *sched, struct cms_stream *stream)
 		sched->descending = stream->sector < sched->head;
 }
 
-/* The deadline of the first round, or 0. */
-u64 cms_round_first_ns(const struct cms_sched *sched)
+/* A member of the first round, or NULL. */
+const struct cms_stream *cms_round_first(const struct cms_sched *sched)
 {
-	const struct cms_stream *first = stream_of(rb_first(&sched->rounds));
-
-	return first ? first->round_ns : 0;
+	return stream_of(rb_first(&sched->rounds));
 }
 
 /* The next stream of a round, from the head's place and direction; NULL if it is over. */

@@ -12,7 +12,7 @@ void cms_round_join(struct cms_sched *sched, struct cms_stream *stream, struct c
 void cms_round_enter(struct cms_sched *sched, struct cms_stream *stream);
 void cms_round_leave(struct cms_sched *sched, struct cms_stream *stream);
 void cms_round_begin(struct cms_sched *sched, struct cms_stream *stream);
-u64 cms_round_first_ns(const struct cms_sched *sched);
+const struct cms_stream *cms_round_first(const struct cms_sched *sched);
 struct cms_stream *cms_round_next(const struct cms_sched *sched, u64 round_ns);
 
 /* stream.c */

@@ -28,7 +28,7 @@ enum cms_stream_state {
  * @next_sector: the end of the last request dispatched
  * @needed_ns: if not 0, it would like its data by then, if that harms nobody
  * @patience: for how many more visits the head will wait for its next request
- * @eager: its waiting requests came hard on the heels of the last
+ * @eager: it is behind, or has lately asked for more than its budget
  * @deadline_ns: by when the waiting requests were promised
  * @round_ns: that, rounded down to its round's deadline
  * @sector: its place in the round's sweep

@@ -172,7 +172,8 @@ void cms_stream_settle(struct cms_sched *sched, struct cms_stream *stream, u64 n
 
 	if (stream->queued && (renew(sched, stream, now) || stream->state != CMS_OVERRUN))
 		asked_ns = max(cms_stream_first(stream)->arrived_ns, stream->budget.opened_ns);
-	stream->eager = stream->state == CMS_OVERRUN || stream->patience == PATIENCE;
+	stream->eager = stream->state == CMS_OVERRUN || stream->patience == PATIENCE ||
+			(stream->overran_ns && now < stream->overran_ns + 3 * stream->demand.period_ns);
 	withdraw(sched, stream);
 	if (!stream->queued) {
 		become_quiet(sched, stream, now);
