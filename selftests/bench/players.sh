@@ -11,18 +11,12 @@
 # shellcheck source=selftests/guest/titles.sh
 . /test/guest/titles.sh
 
-# All bytes and rates are an eighth: the timing stays, and the emulated CPU keeps up.
-PLAYER=player,rate=390625,block=8192
-SMALL_LOAD="sequential,block=131072 random,count=32,block=8192"
-
 shelf()
 {
 	[ ! -e /mnt/0 ] || umount /mnt
-	contend "$1" slower=8 fill_holes=0
+	contend "$1" slower=8
 	[ "$1" = cmsched ] || echo 160 >/sys/block/hda/queue/max_sectors_kb
-	model_set hda speed_percent=10000
-	library /dev/hda xfs 64 52
-	model_set hda speed_percent=100
+	small_library hda xfs 64 52
 }
 
 # Titles lie in order of their number; a stride takes them from all over the disk.
@@ -30,12 +24,7 @@ players()
 {
 	forget_cache
 	workload $how -s "$seed" -d /dev/hda -f /mnt -t $LONG $give_up \
-		"$PLAYER,count=$1,first=$((seed * 11)),stride=39,titles=64$arrival" $SMALL_LOAD
-}
-
-cached_mib()
-{
-	fincore -bno RES /mnt/*/title | sort -n | tail -n 1 | awk '{ print $1 / 1048576 }'
+		"player,$PLAYER,count=$1,first=$((seed * 11)),stride=39,titles=64$arrival" $SMALL_LOAD
 }
 
 case $1 in
@@ -75,7 +64,7 @@ players-peers)
 	;;
 start-up)
 	# At full rate. Twenty players book half of the disk; eight more come one by one.
-	contend cmsched fill_holes=0
+	contend cmsched
 	library /dev/hda xfs 28 100
 	for seed in 1 2; do
 		forget_cache
@@ -86,11 +75,11 @@ start-up)
 		most=0
 		for _ in $(seq 25); do
 			usleep 700000
-			most=$(printf '%s\n' "$most" "$(cached_mib)" | sort -n | tail -n 1)
+			most=$(printf '%s\n' "$most" "$(most_cached)" | sort -n | tail -n 1)
 		done
 		wait $! || exit
 		record start-up cmsched $seed "$(jq .newcomer.startup_ms result)" "$(late)"
-		record cache cmsched $seed "$most" 0
+		record cache cmsched $seed "$(jq -n "$most / 1048576")" 0
 	done
 	;;
 esac

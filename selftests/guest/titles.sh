@@ -28,3 +28,25 @@ forget_cache()
 	sync
 	echo 3 >/proc/sys/vm/drop_caches
 }
+
+# An eighth of every rate and size, for a disk with slower=8: the timing stays,
+# and the emulated CPU has an eighth of the copying to do.
+# shellcheck disable=SC2034
+{
+	PLAYER=rate=390625,block=8192
+	SMALL_LOAD="sequential,block=131072 random,count=32,block=8192"
+}
+
+# small_library DISK TYPE COUNT MIB: the same, written while the disk is made fast.
+small_library()
+{
+	model_set "$1" speed_percent=10000
+	library "/dev/$1" "$2" "$3" "$4"
+	model_set "$1" speed_percent=100
+}
+
+# The most that any title has in the page cache, in bytes; needs fincore.
+most_cached()
+{
+	fincore -bno RES /mnt/*/title | sort -n | tail -n 1 | tr -d ' '
+}
