@@ -208,7 +208,7 @@ int cmsched_match_add(struct cmsched_range *ranges, u32 count, enum cmsched_key 
 		      const void *key);
 void cmsched_match_remove(struct cmsched_range *ranges, u32 count);
 void cmsched_match_move(struct cmsched_range *range, u64 first, u64 last);
-struct cmsched_part *cmsched_match(struct cmsched_disk *disk, struct bio *bio, bool *urgent);
+struct cmsched_part *cmsched_match(struct cmsched_disk *disk, struct bio *bio, u64 *missed_at);
 bool cmsched_match_task(struct cmsched_disk *disk, bool write);
 
 /* admission.c */

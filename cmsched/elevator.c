@@ -7,6 +7,7 @@
 
 #include "kernel_compat.h"
 #include "elevator_interface.h"
+#include "title.h"
 #include "trace.h"
 
 /* Requests that can be scheduled with no free memory; further ones go out unscheduled. */
@@ -102,7 +103,7 @@ static void insert_request(struct cmsched_disk *disk, struct request *rq, u64 no
 {
 	struct cmsched_part *leg = NULL;
 	struct cmsched_io *io = NULL;
-	bool urgent = false;
+	u64 missed_at = 0;
 
 	lockdep_assert_held(&disk->lock);
 	if (compat_rq_prepared(rq) && !io_of(rq))
@@ -114,16 +115,20 @@ static void insert_request(struct cmsched_disk *disk, struct request *rq, u64 no
 	}
 
 	if (disk->sched.nr_streams && rq->bio)
-		leg = cmsched_match(disk, rq->bio, &urgent);
+		leg = cmsched_match(disk, rq->bio, &missed_at);
 	*io = (struct cmsched_io){
 		.rq = rq,
 		.core.sector = blk_rq_pos(rq),
 		.core.sectors = blk_rq_sectors(rq),
-		.core.flags = flags_of(rq) | (urgent ? CMS_META : 0),
+		.core.flags = flags_of(rq),
 		.core.priority = priority_of(rq),
 		.core.stream = leg ? &leg->stream : NULL,
 	};
 	rq->elv.priv[0] = io;
+	if (missed_at) {
+		cms_stream_hurry(&disk->sched, &leg->stream, now, 256, now);
+		cmsched_reader_missed(leg->res->reader, missed_at);
+	}
 	cms_insert(&disk->sched, &io->core, now);
 	if (leg) {
 		leg->next_sector = cms_request_end(&io->core);
@@ -271,11 +276,11 @@ static bool cmsched_allow_merge(struct request_queue *queue, struct request *rq,
 {
 	struct cmsched_disk *disk = disk_of(queue);
 	struct cmsched_part *leg = NULL;
-	bool urgent;
+	u64 missed_at;
 
 	lockdep_assert_held(&disk->lock);
 	if (disk->sched.nr_streams)
-		leg = cmsched_match(disk, bio, &urgent);
+		leg = cmsched_match(disk, bio, &missed_at);
 	return io_of(rq)->core.stream == (leg ? &leg->stream : NULL);
 }
 

@@ -72,16 +72,20 @@ static bool started(const struct cmsched_reader *reader)
 /* Tell the disks which of the file's bytes are this stream's, and how soon they are wanted. */
 static void set_window(struct cmsched_reader *reader, u64 from, u64 to, u64 within_ns)
 {
-	u64 now = ktime_get_ns();
+	const struct cmsched_terms *terms = &reader->grant.terms;
+	u64 block = max(cms_played_bytes(terms, terms->period_ns), 1ULL);
+	u32 part = min(div64_u64((reader->lead.asked - reader->lead.ready) << 8, block) + 16, 256ULL);
 	struct cmsched_part *leg;
+	u64 now;
 
 	if (!started(reader))
 		return;
 	for_each_leg(leg, reader->res) {
 		spin_lock_irq(&leg->disk->lock);
+		now = ktime_get_ns();
 		cmsched_match_move(&leg->window, from >> SECTOR_SHIFT, to >> SECTOR_SHIFT);
 		cms_stream_hurry(&leg->disk->sched, &leg->stream, within_ns ? now + within_ns : 0,
-				 ktime_get_ns());
+				 part, now);
 		spin_unlock_irq(&leg->disk->lock);
 	}
 }
@@ -214,6 +218,8 @@ static void find_silent_reader(struct cmsched_reader *reader, struct address_spa
 	bool silent;
 
 	spin_lock(&reader->title->lock);
+	if (missed_at)
+		reader->stray_ns = ktime_get_ns();
 	silent = !reader->file || (mapping_mapped(mapping) &&
 				   ktime_get_ns() > reader->evented_ns + SILENT_NS);
 	from = reader->lead.position;
@@ -279,6 +285,9 @@ static u64 read_ahead(struct cmsched_reader *reader, struct inode *inode)
 	lead->size = round_up(i_size_read(inode), PAGE_SIZE);
 	step = cms_lead_step(lead, &reader->grant.terms, READ_ONCE(work_ahead),
 			     allowed_memory(&reader->grant));
+	/* Until its stray read ends, the reader is still thought to be at the old place. */
+	if (reader->stray_ns > reader->seen_ns && ktime_get_ns() < reader->stray_ns + PAUSED_NS)
+		step.within_ns = 1;
 	from = lead->asked;
 	if (step.bytes)
 		lead->asked = round_up(from + step.bytes, PAGE_SIZE);

@@ -40,6 +40,7 @@ struct search {
 	bool write;
 	u64 sector;
 	struct cmsched_part *best;
+	u64 missed_at;
 	bool (*visit)(struct search *search, enum cmsched_key kind, const void *key);
 };
 
@@ -206,19 +207,28 @@ static struct cgroup *cgroup_of(struct bio *bio)
 	return css ? css->cgroup : task_dfl_cgroup(current);
 }
 
-/* A read outside every window may be one of the readers, after a seek. */
-static bool report_stray_read(struct cmsched_subject_node *subject, u64 offset)
+/* A read outside every window may be one of the readers, at a new place: it is in a hurry. */
+static bool claim_stray_read(struct search *search, struct cmsched_subject_node *subject,
+			     u64 offset)
 {
 	struct cmsched_range *range;
-	int count;
+	int count, best = 0;
 
-	for_each_candidate(range, count, subject, 0, U64_MAX)
-		if (may_claim(range->leg->res) && cmsched_reader_missed(range->leg->res->reader, offset))
-			return true;
-	return false;
+	for_each_candidate(range, count, subject, 0, U64_MAX) {
+		struct cmsched_res *res = range->leg->res;
+		int likeness = may_claim(res) ? cmsched_reader_likeness(res->reader) : 0;
+
+		if (likeness > best) {
+			best = likeness;
+			search->best = range->leg;
+		}
+	}
+	if (best)
+		search->missed_at = offset + 1;
+	return best;
 }
 
-static bool match_file(struct search *search, struct bio *bio, bool *urgent)
+static bool match_file(struct search *search, struct bio *bio)
 {
 	struct bio_vec vec = bio_iovec(bio);
 	struct folio *folio = page_folio(vec.bv_page);
@@ -229,10 +239,8 @@ static bool match_file(struct search *search, struct bio *bio, bool *urgent)
 		u64 offset = folio_pos(folio) + (folio_page_idx(folio, vec.bv_page) << PAGE_SHIFT) +
 			     vec.bv_offset;
 
-		if (consider(search, subject, offset >> SECTOR_SHIFT))
-			return true;
-		*urgent = !search->write && report_stray_read(subject, offset);
-		return false;
+		return consider(search, subject, offset >> SECTOR_SHIFT) ||
+		       (!search->write && claim_stray_read(search, subject, offset));
 	}
 	if (bio->bi_opf & (REQ_META | REQ_RAHEAD))
 		return false;
@@ -247,8 +255,8 @@ static bool match_file(struct search *search, struct bio *bio, bool *urgent)
 	       visit_request(search, CMSCHED_BY_EXTENTS, NULL);
 }
 
-/* The leg that @bio belongs to, if any. @urgent: it has none, but a stream waits for it. */
-struct cmsched_part *cmsched_match(struct cmsched_disk *disk, struct bio *bio, bool *urgent)
+/* The leg that @bio belongs to, if any. @missed_at: 1 + its offset, if it is a stray read. */
+struct cmsched_part *cmsched_match(struct cmsched_disk *disk, struct bio *bio, u64 *missed_at)
 {
 	struct search search = {
 		.disk = disk,
@@ -260,8 +268,10 @@ struct cmsched_part *cmsched_match(struct cmsched_disk *disk, struct bio *bio, b
 	lockdep_assert_held(&disk->lock);
 	if (!bio_has_data(bio))
 		return NULL;
-	if (disk->nr_subjects[CMSCHED_BY_PAGES] && match_file(&search, bio, urgent))
+	if (disk->nr_subjects[CMSCHED_BY_PAGES] && match_file(&search, bio)) {
+		*missed_at = search.missed_at;
 		return search.best;
+	}
 	rcu_read_lock();
 	visit_lineage(&search, cgroup_of(bio));
 	rcu_read_unlock();

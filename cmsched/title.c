@@ -157,19 +157,23 @@ static int handle_event(struct fsnotify_group *group, u32 mask, const void *data
 	return 0;
 }
 
-/*
- * The elevator has seen the current task read at @offset, outside every window.
- * Could that be this reader? If so the read is urgent; and if the reader causes
- * no events, as with mmap, this is how its seeks are noticed.
- */
-bool cmsched_reader_missed(struct cmsched_reader *reader, u64 offset)
+/* How likely is the current task this reader? 0 if it is not. Called under a disk's lock. */
+int cmsched_reader_likeness(const struct cmsched_reader *reader)
 {
-	if (cmsched_reader_writes(reader) ||
-	    (READ_ONCE(reader->file) && READ_ONCE(reader->process) != task_tgid(current)))
-		return false;
-	atomic64_set(&reader->missed_at, offset + 1);
+	struct pid *process = task_tgid(current);
+
+	if (READ_ONCE(reader->file))
+		return READ_ONCE(reader->process) == process ? 2 : 0;
+	if (reader->expected == process)
+		return 3;
+	return !reader->expected || READ_ONCE(reader->seen_ns);
+}
+
+/* The reader waits for a read outside its window. With mmap, nothing else tells of a seek. */
+void cmsched_reader_missed(struct cmsched_reader *reader, u64 missed_at)
+{
+	atomic64_set(&reader->missed_at, missed_at);
 	cmsched_reader_wake(reader);
-	return true;
 }
 
 /* The file has been deleted or unmounted, or its last reservation has ended. */

@@ -52,6 +52,7 @@ struct cmsched_title {
  * @stale_to: see above
  * @seeks: counted, so that the work and the followers notice one
  * @missed_at: 1 + the offset of a read that the elevator saw outside the window; no lock
+ * @stray_ns: when the work last heard of one
  * @leader: whose cache it lives on; this and the rest are under cmsched_mutex too
  * @leader_seeks: the leader's @seeks when it became that
  * @seeks_when_joined: and its own
@@ -79,6 +80,7 @@ struct cmsched_reader {
 	u64 stale_to;
 	u32 seeks;
 	atomic64_t missed_at;
+	u64 stray_ns;
 
 	struct cmsched_reader *leader;
 	u32 leader_seeks;
@@ -125,7 +127,8 @@ void cmsched_reader_stop(struct cmsched_reader *reader);
 void cmsched_reader_destroy(struct cmsched_reader *reader);
 void cmsched_reader_free(struct cmsched_reader *reader);
 void cmsched_reader_move(struct cmsched_reader *reader, u64 position);
-bool cmsched_reader_missed(struct cmsched_reader *reader, u64 offset);
+int cmsched_reader_likeness(const struct cmsched_reader *reader);
+void cmsched_reader_missed(struct cmsched_reader *reader, u64 missed_at);
 void cmsched_reader_report(struct cmsched_reader *reader, struct cmsched_stream_info *info);
 
 /* feed.c */

@@ -16,6 +16,8 @@
 #define FAST_QUEUE_NS NSEC_PER_MSEC
 /* A command that takes this much longer than predicted has stalled. */
 #define STALL_NS (200 * NSEC_PER_MSEC)
+/* A full disk gains a twentieth of a round in each; it must gain about half of one. */
+#define BEHIND_ROUNDS 10
 
 /* A decision: a request, a time to wait until, or neither. */
 struct choice {
@@ -129,7 +131,7 @@ static bool may_delay_rounds(struct cms_sched *sched, u64 now, s64 ns)
 /* The floor is part of what admission counted, so it need only respect the nearest deadlines. */
 static bool floor_allows(const struct cms_sched *sched, const struct cms_request *request, u64 now)
 {
-	return sched->floor_credit_ns > 0 &&
+	return sched->floor_credit_ns > 0 && now >= sched->behind_until_ns &&
 	       cms_room(sched, now, now + sched->plan.longest_deadline_ns + 1, 0).slack_ns >=
 	       detour_ns(sched, request, now);
 }
@@ -168,6 +170,7 @@ static bool decided(struct choice choice)
 static struct choice choose_urgent(struct cms_sched *sched, u64 now)
 {
 	struct cms_request *request = cms_effort_urgent(&sched->effort);
+	bool allowed;
 	s64 ns;
 
 	if (!request)
@@ -175,9 +178,13 @@ static struct choice choose_urgent(struct cms_sched *sched, u64 now)
 	sched->urgent_ns = now;
 	ns = detour_ns(sched, request, now) + sched->model.full_seek_ns;
 	/* Leaving in the middle of a block adds a seek, which only spare slack should buy. */
-	if (sched->serving ? has_spare_slack(sched, now, ns) : has_slack(sched, now, ns))
-		return serve(request, CMS_JUMP);
-	return (struct choice){};
+	if (sched->serving)
+		allowed = has_spare_slack(sched, now, ns);
+	else if (request->queue->priority == CMS_PRIO_HURRY || request->flags & CMS_META)
+		allowed = cms_last_slack_ns(sched, now) >= ns;
+	else
+		allowed = has_slack(sched, now, ns);
+	return serve(allowed ? request : NULL, CMS_JUMP);
 }
 
 /* Go on with the stream under the head. */
@@ -403,8 +410,13 @@ struct cms_request *cms_dispatch(struct cms_sched *sched, u64 now)
 	request->predicted_ns = predict_ns(sched, request, now);
 	cost_ns = cms_corrected(sched->correction.slowdown, request->predicted_ns);
 	if (choice.reason != CMS_ROUND) {
+		bool in_turn = sched->effort.turn;
+
 		cms_effort_take(&sched->effort, request, cost_ns);
 		sched->floor_credit_ns -= cost_ns;
+		/* The streams must then seek back, which is the floor's cost too. */
+		if (choice.reason == CMS_FLOOR && !in_turn)
+			sched->floor_credit_ns -= sched->model.full_seek_ns / 2;
 		/* Time that was spare anyway is not held against the floor for long. */
 		if (choice.reason != CMS_FLOOR)
 			sched->floor_credit_ns = max_t(s64, sched->floor_credit_ns, 0);
@@ -447,6 +459,7 @@ static struct cms_miss account_stream(struct cms_sched *sched, const struct cms_
 	stream->missed_ns = request->deadline_ns + stream->demand.period_ns / 2;
 	stats->misses++;
 	sched->misses++;
+	sched->behind_until_ns = now + BEHIND_ROUNDS * stream->demand.period_ns;
 	if (sched->stalls && sched->stalled_ns + stream->demand.deadline_ns > request->arrived_ns)
 		miss.cause = CMSCHED_CAUSE_STALL;
 	else if (sched->correction.slowdown > 1024)

@@ -117,23 +117,13 @@ u64 cms_load_ns(const struct cms_ledger *ledger, const struct cms_load *load)
 	return cms_corrected(ledger->slowdown, load->transfer_ns + load->seeks * ledger->seek_ns);
 }
 
-/**
- * cms_ledger_room() - go through all that is due before @until_ns
- * @ledger: the ledger
- * @now: the time, from which floating work counts
- * @start_ns: when the disk can begin on it
- * @until_ns: how far to look
- * @work_ns: the length of the work to be fitted in, if any
- *
- * Return: the room.
- */
-struct cms_room cms_ledger_room(const struct cms_ledger *ledger, u64 now, u64 start_ns,
-				u64 until_ns, u64 work_ns)
+struct cms_room cms_ledger_room(const struct cms_ledger *ledger, const struct cms_query *query)
 {
 	const struct cms_bucket *fixed = bucket_of(rb_first(&ledger->fixed.by_due));
 	const struct cms_bucket *floating = bucket_of(rb_first(&ledger->floating.by_due));
-	struct cms_room room = { S64_MAX, start_ns + work_ns };
-	u64 done_ns = start_ns, last_ns = now, rate = 0;
+	u64 now = query->now, work_ns = query->work_ns;
+	u64 done_ns = query->start_ns, last_ns = now, rate = 0;
+	struct cms_room room = { S64_MAX, done_ns + work_ns };
 
 	while (fixed || floating) {
 		const struct cms_bucket *bucket;
@@ -148,7 +138,7 @@ struct cms_room cms_ledger_room(const struct cms_ledger *ledger, u64 now, u64 st
 			due_ns = now + bucket->due_ns;
 			floating = bucket_of(rb_next(&bucket->node));
 		}
-		if (due_ns >= until_ns)
+		if (due_ns >= query->until_ns)
 			break;
 
 		if (due_ns > last_ns) {
@@ -157,8 +147,9 @@ struct cms_room cms_ledger_room(const struct cms_ledger *ledger, u64 now, u64 st
 			last_ns = due_ns;
 		}
 		done_ns += cms_load_ns(ledger, &bucket->load);
-		rate += bucket->load.transfer_rate +
-			(bucket->load.seek_rate * ledger->seek_ns >> 20);
+		if (due_ns <= query->repeats_until_ns)
+			rate += bucket->load.transfer_rate +
+				(bucket->load.seek_rate * ledger->seek_ns >> 20);
 
 		room.slack_ns = min_t(s64, room.slack_ns, due_ns - done_ns);
 		if (done_ns + work_ns > due_ns)

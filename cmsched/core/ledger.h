@@ -60,6 +60,22 @@ struct cms_ledger {
 };
 
 /**
+ * struct cms_query - a question to the ledger
+ * @now: the time, from which floating work counts
+ * @start_ns: when the disk can begin on what is booked
+ * @until_ns: how far to look
+ * @repeats_until_ns: what falls due later than this is taken not to repeat
+ * @work_ns: the length of the work to be fitted in, if any
+ */
+struct cms_query {
+	u64 now;
+	u64 start_ns;
+	u64 until_ns;
+	u64 repeats_until_ns;
+	u64 work_ns;
+};
+
+/**
  * struct cms_room - the answer to "is there room for more work?"
  * @slack_ns: how much could go ahead of all that was looked at; S64_MAX if nothing was
  * @fit_ns: the earliest time at which the work could be booked without harm
@@ -76,7 +92,6 @@ void cms_book(struct cms_book *book, struct cms_booking *booking, struct cms_loa
 void cms_booking_pay(struct cms_booking *booking, u64 transfer_ns);
 void cms_booking_cancel(struct cms_booking *booking);
 u64 cms_load_ns(const struct cms_ledger *ledger, const struct cms_load *load);
-struct cms_room cms_ledger_room(const struct cms_ledger *ledger, u64 now, u64 start_ns,
-				u64 until_ns, u64 work_ns);
+struct cms_room cms_ledger_room(const struct cms_ledger *ledger, const struct cms_query *query);
 
 #endif /* CMS_LEDGER_H */

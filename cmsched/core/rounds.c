@@ -8,17 +8,40 @@
 
 #define stream_of(node) rb_entry_safe(node, struct cms_stream, round_node)
 
-/* The ledger's room, once the disk is free and with a margin for bad luck. */
-struct cms_room cms_room(const struct cms_sched *sched, u64 now, u64 until_ns, u64 work_ns)
+static struct cms_room ask(const struct cms_sched *sched, struct cms_query query)
 {
 	/*
 	 * The ledger's seeks are those of a full sweep; getting to its start is
 	 * extra. Half of the rotational margin is here and half in each seek.
 	 */
-	u64 margin_ns = sched->model.full_seek_ns + 2 * sched->model.rotation_ns;
+	query.start_ns = max(query.now, sched->busy_until_ns) + sched->model.full_seek_ns +
+			 2 * sched->model.rotation_ns;
+	return cms_ledger_room(&sched->ledger, &query);
+}
 
-	return cms_ledger_room(&sched->ledger, now, max(now, sched->busy_until_ns) + margin_ns,
-			       until_ns, work_ns);
+/* The room before @until_ns, once the disk is free and with a margin for bad luck. */
+struct cms_room cms_room(const struct cms_sched *sched, u64 now, u64 until_ns, u64 work_ns)
+{
+	return ask(sched, (struct cms_query){
+		.now = now,
+		.until_ns = until_ns,
+		.repeats_until_ns = U64_MAX,
+		.work_ns = work_ns,
+	});
+}
+
+/*
+ * The straight line over a stream's later blocks overstates them by half a block.
+ * That keeps room for rounds to form, and what a player waits for may have it. The streams
+ * with the longest deadlines have no second block due before the ledger ends.
+ */
+s64 cms_last_slack_ns(const struct cms_sched *sched, u64 now)
+{
+	return ask(sched, (struct cms_query){
+		.now = now,
+		.until_ns = U64_MAX,
+		.repeats_until_ns = now + sched->plan.longest_deadline_ns / 4 * 3,
+	}).slack_ns;
 }
 
 static bool is_before(const struct cms_stream *stream, u64 round_ns, u64 sector)
@@ -120,7 +143,7 @@ static u64 choose_round(const struct cms_sched *sched, const struct cms_stream *
 	 * as admission has allowed for, and a disk that is behind catches up in long ones.
 	 */
 	if (deadline_ns - round_ns <= cms_sure_window_ns(&sched->plan, &stream->demand) ||
-	    (first && first->round_ns < now) ||
+	    (first && first->round_ns < now) || now < sched->behind_until_ns ||
 	    cms_room(sched, now, deadline_ns, work_ns).fit_ns <= round_ns)
 		return round_ns;
 	return deadline_ns;

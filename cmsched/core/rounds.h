@@ -7,6 +7,7 @@
 
 /* rounds.c */
 struct cms_room cms_room(const struct cms_sched *sched, u64 now, u64 until_ns, u64 work_ns);
+s64 cms_last_slack_ns(const struct cms_sched *sched, u64 now);
 void cms_round_join(struct cms_sched *sched, struct cms_stream *stream, struct cms_load load,
 		    u64 now);
 void cms_round_enter(struct cms_sched *sched, struct cms_stream *stream);

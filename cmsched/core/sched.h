@@ -27,6 +27,7 @@ enum cms_stream_state {
  * @queued: how many
  * @next_sector: the end of the last request dispatched
  * @needed_ns: if not 0, it would like its data by then, if that harms nobody
+ * @needed_part: and how much that is, in 1/256 of a block
  * @patience: for how many more visits the head will wait for its next request
  * @eager: it is behind, or has lately asked for more than its budget
  * @deadline_ns: by when the waiting requests were promised
@@ -50,6 +51,7 @@ struct cms_stream {
 	u32 queued;
 	u64 next_sector;
 	u64 needed_ns;
+	u16 needed_part;
 	u8 patience;
 	bool eager;
 
@@ -93,6 +95,7 @@ struct cms_stream {
  * @destage_until_ns: and with the writes that it has acknowledged from its cache
  * @completed_ns: the last completion
  * @stalled_ns: the last that took far too long
+ * @behind_until_ns: after a miss, sweeps are as long as they can be until then
  * @wait_ns: after cms_dispatch() gave nothing: when to ask again, or 0 for no need
  * @stream_time_ns: see struct cmsched_disk_info
  * @effort_time_ns: likewise
@@ -128,6 +131,7 @@ struct cms_sched {
 	u64 destage_until_ns;
 	u64 completed_ns;
 	u64 stalled_ns;
+	u64 behind_until_ns;
 	u64 wait_ns;
 
 	u64 stream_time_ns;
@@ -150,7 +154,8 @@ void cms_stream_add(struct cms_sched *sched, struct cms_stream *stream,
 		    const struct cms_demand *demand);
 void cms_stream_change(struct cms_sched *sched, struct cms_stream *stream,
 		       const struct cms_demand *demand, u64 now);
-void cms_stream_hurry(struct cms_sched *sched, struct cms_stream *stream, u64 needed_ns, u64 now);
+void cms_stream_hurry(struct cms_sched *sched, struct cms_stream *stream, u64 needed_ns,
+		      u32 part, u64 now);
 void cms_stream_remove(struct cms_sched *sched, struct cms_stream *stream);
 
 /* dispatch.c */

@@ -6,6 +6,10 @@
 
 /* The head waits for a stream that has asked again at once within so many visits. */
 #define PATIENCE 3
+/* A stream that is over its budget goes before other best effort when its data is needed so soon. */
+#define NEARLY_DRY_NS (1500 * NSEC_PER_MSEC)
+/* And for so long after a miss, which has put it behind through no fault of its own. */
+#define CATCH_UP_NS (60ULL * NSEC_PER_SEC)
 
 #define waker_of(node) rb_entry_safe(node, struct cms_stream, wake_node)
 
@@ -113,6 +117,8 @@ static void join(struct cms_sched *sched, struct cms_stream *stream, u64 now)
 		.seeks = stream->demand.seeks,
 	};
 
+	if (stream->needed_part)
+		load.transfer_ns = (load.transfer_ns * stream->needed_part >> 8) + 1;
 	forecast(sched, stream, max(period_end(stream), now));
 	cms_round_join(sched, stream, load, now);
 }
@@ -127,16 +133,22 @@ static bool may_visit(const struct cms_sched *sched, const struct cms_stream *st
 	       cms_room(sched, now, U64_MAX, 0).slack_ns >= (s64)sched->plan.positioning_ns;
 }
 
-static void overrun(struct cms_sched *sched, struct cms_stream *stream, u64 until_ns)
+static u8 overrun_priority(const struct cms_stream *stream, u64 now)
 {
-	struct cms_request *first = cms_stream_first(stream);
+	if ((stream->needed_ns && stream->needed_ns < now + NEARLY_DRY_NS) ||
+	    (stream->missed_ns && now < stream->missed_ns + CATCH_UP_NS))
+		return CMS_PRIO_HURRY;
+	return cms_stream_first(stream)->priority;
+}
 
+static void overrun(struct cms_sched *sched, struct cms_stream *stream, u64 until_ns, u64 now)
+{
 	if (stream->overran_ns != stream->budget.opened_ns) {
 		stream->overran_ns = stream->budget.opened_ns;
 		stream->stats.overruns++;
 	}
 	stream->state = CMS_OVERRUN;
-	cms_effort_add(&sched->effort, first, stream->needed_ns ? CMS_PRIO_HURRY : first->priority);
+	cms_effort_add(&sched->effort, cms_stream_first(stream), overrun_priority(stream, now));
 	set_wake(sched, stream, until_ns);
 }
 
@@ -150,13 +162,14 @@ static bool renew(struct cms_sched *sched, struct cms_stream *stream, u64 now)
 {
 	const struct cms_demand *demand = &stream->demand;
 	struct cms_request *first = cms_stream_first(stream);
-	u64 at_ns = max(first->arrived_ns, covered(sched, stream) ? stream->budget.nominal_ns :
-			cms_budget_renewal_ns(&stream->budget, demand));
+	bool exhausted = !covered(sched, stream) || stream->budget.spent_bytes >= demand->bytes;
+	/* What is left of a period is for the requests that clearly came in it. */
+	u64 from_ns = exhausted ? cms_budget_renewal_ns(&stream->budget, demand) :
+				  stream->budget.nominal_ns - demand->period_ns / 32;
+	u64 at_ns = max(first->arrived_ns, from_ns);
 	struct cms_price price;
 
-	/* What is left of the old period is for the requests that came in it, unless they waited. */
-	if (at_ns > now || (at_ns > first->arrived_ns && covered(sched, stream) &&
-			    stream->state != CMS_OVERRUN))
+	if (at_ns > now || (!exhausted && at_ns > first->arrived_ns && stream->state != CMS_OVERRUN))
 		return false;
 	if (at_ns + demand->deadline_ns + demand->grace_ns <= now)
 		at_ns = now;
@@ -178,9 +191,9 @@ void cms_stream_settle(struct cms_sched *sched, struct cms_stream *stream, u64 n
 	if (!stream->queued) {
 		become_quiet(sched, stream, now);
 	} else if (!covered(sched, stream)) {
-		overrun(sched, stream, cms_budget_renewal_ns(&stream->budget, &stream->demand));
+		overrun(sched, stream, cms_budget_renewal_ns(&stream->budget, &stream->demand), now);
 	} else if (!may_visit(sched, stream, now)) {
-		overrun(sched, stream, stream->budget.nominal_ns);
+		overrun(sched, stream, stream->budget.nominal_ns, now);
 	} else {
 		stream->deadline_ns = asked_ns + stream->demand.deadline_ns;
 		join(sched, stream, now);
@@ -212,7 +225,7 @@ static void follow_beat(struct cms_sched *sched, struct cms_stream *stream, u64 
 	    now < stream->completed_ns + demand->period_ns / 64 ||
 	    stream->overran_ns + demand->period_ns * 2 < budget->opened_ns)
 		return;
-	if (cms_room(sched, now, U64_MAX, 0).slack_ns > (s64)demand->transfer_ns)
+	if (cms_last_slack_ns(sched, now) > (s64)demand->transfer_ns)
 		budget->nominal_ns -= min(budget->nominal_ns - now, cms_jitter_ns(demand));
 }
 
@@ -292,36 +305,42 @@ void cms_stream_add(struct cms_sched *sched, struct cms_stream *stream,
 }
 
 /*
- * Requests already in a round keep their deadline, and the rest of this period's
- * budget stands. So no series of changes gets more than the larger demand would.
+ * The current period takes the new length and budget, less what it has spent, so
+ * no series of changes gains anything. Requests in a round keep their deadline.
  */
 void cms_stream_change(struct cms_sched *sched, struct cms_stream *stream,
 		       const struct cms_demand *demand, u64 now)
 {
 	struct cms_budget *budget = &stream->budget;
 
+	if (budget->opened_ns) {
+		budget->nominal_ns = budget->opened_ns + demand->period_ns;
+		budget->bytes += demand->bytes - stream->demand.bytes;
+		budget->time_ns += demand->transfer_ns - stream->demand.transfer_ns;
+	}
 	stream->demand = *demand;
-	if (budget->opened_ns)
-		budget->nominal_ns = min(budget->nominal_ns, now + demand->period_ns);
-	budget->nominal_ns = max(budget->nominal_ns, cms_jitter_ns(demand) + budget->opened_ns);
 	forecast(sched, stream, 0);
 	if (stream->state == CMS_QUIET || stream->state == CMS_OVERRUN)
 		cms_stream_settle(sched, stream, now);
 }
 
-/* Ask for the stream's data by @needed_ns, as far as slack allows; 0 ends the hurry. */
-void cms_stream_hurry(struct cms_sched *sched, struct cms_stream *stream, u64 needed_ns, u64 now)
+/* Ask for @part/256 of a block by @needed_ns, as far as slack allows; 0 ends the hurry. */
+void cms_stream_hurry(struct cms_sched *sched, struct cms_stream *stream, u64 needed_ns,
+		      u32 part, u64 now)
 {
+	const struct cms_request *first = cms_stream_first(stream);
 	u64 before_ns = stream->needed_ns;
 
 	stream->needed_ns = needed_ns;
+	stream->needed_part = needed_ns ? clamp_t(u32, part, 16, 256) : 0;
 	/* A stream that waits keeps its place, unless it needs its data sooner than it did. */
 	if (stream->state == CMS_WAITING && needed_ns &&
 	    (!before_ns || needed_ns + stream->demand.deadline_ns / 8 < before_ns) &&
 	    needed_ns + cms_grain_ns(stream) < stream->round_ns) {
 		withdraw(sched, stream);
 		join(sched, stream, now);
-	} else if (stream->state == CMS_OVERRUN && !before_ns != !needed_ns) {
+	} else if (stream->state == CMS_OVERRUN &&
+		   first->queue->priority != overrun_priority(stream, now)) {
 		cms_stream_settle(sched, stream, now);
 	}
 }

@@ -8,24 +8,29 @@ static struct cms_load once(u32 ms)
 	return (struct cms_load){ .transfer_ns = SIM_MS(ms) };
 }
 
+static struct cms_room room_at(struct cms_ledger *ledger, u64 now, u64 until_ns, u64 work_ns)
+{
+	return cms_ledger_room(ledger, &(struct cms_query){ now, now, until_ns, U64_MAX, work_ns });
+}
+
 static void slack_is_the_least_over_all_deadlines(struct kunit *test)
 {
 	struct cms_ledger *ledger = &fresh_sim(test, "reference", 1)->sched.ledger;
 	struct cms_booking first = {}, second = {};
 	struct cms_room room;
 
-	KUNIT_EXPECT_EQ(test, cms_ledger_room(ledger, NOW, NOW, U64_MAX, 0).slack_ns, S64_MAX);
+	KUNIT_EXPECT_EQ(test, room_at(ledger, NOW, U64_MAX, 0).slack_ns, S64_MAX);
 	cms_book(&ledger->fixed, &first, once(50), NOW + SIM_MS(200), 0);
 	cms_book(&ledger->fixed, &second, once(400), NOW + SIM_MS(500), 0);
-	room = cms_ledger_room(ledger, NOW, NOW, U64_MAX, SIM_MS(100));
+	room = room_at(ledger, NOW, U64_MAX, SIM_MS(100));
 	KUNIT_EXPECT_EQ(test, room.slack_ns, SIM_MS(50));
 	KUNIT_EXPECT_EQ(test, room.fit_ns, NOW + SIM_MS(550));
-	room = cms_ledger_room(ledger, NOW, NOW, NOW + SIM_MS(500), SIM_MS(100));
+	room = room_at(ledger, NOW, NOW + SIM_MS(500), SIM_MS(100));
 	KUNIT_EXPECT_EQ(test, room.slack_ns, SIM_MS(150));
 	KUNIT_EXPECT_EQ(test, room.fit_ns, NOW + SIM_MS(100));
 
 	cms_booking_pay(&second, SIM_MS(30));
-	KUNIT_EXPECT_EQ(test, cms_ledger_room(ledger, NOW, NOW, U64_MAX, 0).slack_ns, SIM_MS(80));
+	KUNIT_EXPECT_EQ(test, room_at(ledger, NOW, U64_MAX, 0).slack_ns, SIM_MS(80));
 }
 
 static void slack_counts_blocks_not_yet_asked_for(struct kunit *test)
@@ -37,9 +42,8 @@ static void slack_counts_blocks_not_yet_asked_for(struct kunit *test)
 	/* 100 ms in every 200 ms, from any moment: five blocks are due within the second. */
 	cms_book(&ledger->floating, &coming, cms_load_periodic(SIM_MS(100), 0, SIM_MS(200)),
 		 SIM_MS(200), 0);
-	KUNIT_EXPECT_EQ(test, cms_ledger_room(ledger, NOW, NOW, U64_MAX, 0).slack_ns, SIM_MS(100));
-	KUNIT_EXPECT_EQ(test, cms_ledger_room(ledger, NOW + SIM_MS(100), NOW + SIM_MS(100), U64_MAX,
-					      0).slack_ns, SIM_MS(50));
+	KUNIT_EXPECT_EQ(test, room_at(ledger, NOW, U64_MAX, 0).slack_ns, SIM_MS(100));
+	KUNIT_EXPECT_EQ(test, room_at(ledger, NOW + SIM_MS(100), U64_MAX, 0).slack_ns, SIM_MS(50));
 }
 
 /* More bookings than buckets, at random: the answer is never more than the truth. */
@@ -63,7 +67,7 @@ static void shared_buckets_err_on_the_safe_side(struct kunit *test)
 			slack_ns -= other->due_ns <= actor->due_ns ? SIM_MS(2) : 0;
 		truth = min(truth, slack_ns);
 	}
-	EXPECT_BETWEEN(test, cms_ledger_room(ledger, NOW, NOW, U64_MAX, 0).slack_ns,
+	EXPECT_BETWEEN(test, room_at(ledger, NOW, U64_MAX, 0).slack_ns,
 		       truth - SIM_MS(30), truth);
 
 	for (actor = sim->actors; actor < end; actor++)

@@ -133,7 +133,10 @@ static void ask(struct sim *sim, struct sim_actor *actor)
 		actor->offset = 0;
 	actor->asked_ns = sim->now;
 	actor->blocks++;
-	actor->due_ns += actor->interval_ns;
+	/* No program keeps exact time. */
+	actor->due_ns += actor->interval_ns - actor->jitter_ns;
+	actor->jitter_ns = sim_random(sim, actor->interval_ns / 100);
+	actor->due_ns += actor->jitter_ns;
 
 	for (done = 0; done < actor->block_bytes && sim->free; done += bytes) {
 		struct sim_request *request = sim->free;

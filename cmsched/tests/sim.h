@@ -18,6 +18,7 @@ struct sim_actor {
 	u64 block_bytes;
 	u64 interval_ns;	/* 0: flat out */
 	u64 due_ns;		/* of its next block */
+	u64 jitter_ns;		/* which is so much after its beat */
 	bool random;
 	bool overlaps;
 	u8 flags;
