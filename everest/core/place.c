@@ -7,7 +7,7 @@
  */
 #include "volume.h"
 
-/* Up to here an open file is placed as if complete, to spare large sections. */
+/* Below this an open file is placed as if complete, to spare large sections. */
 #define EV_GROWING_PAGES	256
 /* The least that is kept clear ahead of a growing file. */
 #define EV_WINDOW_PAGES		8192
@@ -307,7 +307,7 @@ void ev_place(struct ev_volume *vol, struct ev_node *node, u64 index,
 	if (open_ended && !p.first && announced >= p.end &&
 	    announced - p.end <= ev_available(vol))
 		place_known(&p, announced);
-	else if (open_ended && p.end - p.first > EV_GROWING_PAGES)
+	else if (open_ended && p.end - p.first >= EV_GROWING_PAGES)
 		place_growing(&p, limit);
 	else
 		place_known(&p, p.end - p.first);
