@@ -282,7 +282,7 @@ int main(int argc, char **argv)
 			start_actor(make_actor(group, i), gate);
 	}
 	/* Time for all to get their buffers. */
-	shared->begin_ns = now_ns() + 200 * MILLISECOND;
+	shared->begin_ns = now_ns() + 200 * MILLISECOND + nr_actors * 2 * MILLISECOND;
 	close(gate[1]);
 	while (wait(&status) > 0)
 		failed |= status;

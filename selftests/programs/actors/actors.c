@@ -11,6 +11,8 @@
 
 #include "workload.h"
 
+#define HUGE_PAGE (2 << 20)
+
 int64_t now_ns(void)
 {
 	struct timespec now;
@@ -50,13 +52,17 @@ static int open_path(const struct actor *actor, int flags)
 	return fd;
 }
 
+/* Huge pages spare the emulated CPU most of the work of direct I/O. */
 static char *get_buffer(int64_t bytes)
 {
-	char *buffer = mmap(NULL, bytes, PROT_READ | PROT_WRITE,
-			    MAP_PRIVATE | MAP_ANONYMOUS | MAP_POPULATE, -1, 0);
+	int64_t unit = bytes >= HUGE_PAGE / 2 ? HUGE_PAGE : 4096, size = (bytes + unit - 1) & -unit;
+	char *buffer = aligned_alloc(unit, size);
 
-	if (buffer == MAP_FAILED)
-		err(1, "mmap");
+	if (!buffer)
+		err(1, "no memory");
+	madvise(buffer, size, MADV_HUGEPAGE);
+	for (int64_t offset = 0; offset < size; offset += 4096)
+		buffer[offset] = 0;
 	return buffer;
 }
 
