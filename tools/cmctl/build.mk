@@ -2,8 +2,9 @@
 calibration := tools/cmctl/measure.c tools/cmctl/seek-curve.c
 
 PROGRAMS += cmctl
-cmctl_SOURCES := $(calibration) $(addprefix tools/cmctl/,disk.c enable.c gauge.c main.c profile.c \
-	reserve.c show.c)
+cmctl_SOURCES := $(calibration) $(addprefix tools/cmctl/,disk.c doctor.c enable.c gauge.c \
+	main.c profile.c reserve.c show.c top.c)
+cmctl_PACKAGES := ncursesw
 cmctl_ARCHIVES := cmsched cli
 
 UNIT_TESTS += measure-test profile-test

@@ -20,8 +20,4 @@ extern const char *const policy_names[];
 /* For a command whose only option is --json. */
 bool parse_json_option(int argc, char **argv);
 
-/* Add a row, with every field that "list" or "status" has. */
-void report_stream(struct report *report, const struct cmsched_stream_info *stream);
-void report_disk(struct report *report, const struct cmsched_disk_info *disk);
-
 #endif /* CMCTL_H */

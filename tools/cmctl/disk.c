@@ -21,17 +21,20 @@
 #define COMMAND_MS	11
 #define LEAST_COMMAND_KB 64
 
-static int add_disk(dev_t dev, bool is_disk, void *context)
+bool disk_list_add(struct disk_list *list, dev_t dev)
 {
-	struct disk_list *list = context;
-
-	if (!is_disk)
-		return 0;
 	for (size_t i = 0; i < list->count; i++)
 		if (list->disks[i] == dev)
-			return 0;
+			return false;
 	list->disks = xreallocarray(list->disks, list->count + 1, sizeof(*list->disks));
 	list->disks[list->count++] = dev;
+	return true;
+}
+
+static int add_disk(dev_t dev, bool is_disk, void *list)
+{
+	if (is_disk)
+		disk_list_add(list, dev);
 	return 0;
 }
 

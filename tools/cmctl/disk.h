@@ -12,6 +12,8 @@ struct disk_list {
 	size_t count;
 };
 
+/* Returns false if it is there already. */
+bool disk_list_add(struct disk_list *list, dev_t dev);
 /* Add the disks beneath @path, or beneath each branch if it is in a pool, once each. */
 int find_disks(const char *path, struct disk_list *list);
 int disk_capacity(dev_t disk, uint64_t *bytes);

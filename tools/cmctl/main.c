@@ -19,7 +19,7 @@ int main(int argc, char **argv)
 	static const struct cli_command *const commands[] = {
 		&enable_command, &disable_command, &calibrate_command,
 		&add_command, &run_command, &modify_command, &remove_command,
-		&list_command, &status_command, &events_command, NULL
+		&list_command, &status_command, &events_command, &top_command, &doctor_command, NULL
 	};
 
 	return cli_dispatch("Reserve disk time for media streams.", commands, argc, argv);

@@ -78,7 +78,7 @@ static void report_legs(struct report *report, const struct cmsched_stream_info 
 	report_nest(report, "legs", legs);
 }
 
-void report_stream(struct report *report, const struct cmsched_stream_info *stream)
+static void report_stream(struct report *report, const struct cmsched_stream_info *stream)
 {
 	static const char * const subjects[] = {
 		[CMSCHED_SUBJECT_PROCESS] = "process", [CMSCHED_SUBJECT_CGROUP] = "cgroup",
@@ -112,7 +112,7 @@ void report_stream(struct report *report, const struct cmsched_stream_info *stre
 	report_number(report, "memory_bytes", stream->memory_bytes);
 }
 
-void report_disk(struct report *report, const struct cmsched_disk_info *disk)
+static void report_disk(struct report *report, const struct cmsched_disk_info *disk)
 {
 	report_row(report);
 	report_text(report, "name", disk->name);

@@ -11,6 +11,10 @@ ARCHIVES += cmsched
 cmsched_SOURCES := $(addprefix tools/lib/,control.c error.c filesystem.c locate.c place.c \
 	stack.c stack-dm.c stack-md.c sysfs.c text.c units.c)
 
+# For programs that play or watch files.
+ARCHIVES += playback
+playback_SOURCES := tools/lib/bitrate.c tools/lib/pace.c
+
 LIBDIR ?= $(PREFIX)/lib
 soname := libcmsched.so.1
 
@@ -33,10 +37,12 @@ install-library: $(O)/lib/$(soname)
 	install -D -m 644 -t "$(DESTDIR)$(PREFIX)/lib/udev/rules.d" tools/lib/60-cmsched.rules
 	install -D -m 644 tools/lib/cmsched.sysusers "$(DESTDIR)$(PREFIX)/lib/sysusers.d/cmsched.conf"
 
-UNIT_TESTS += units-test report-test place-test
+UNIT_TESTS += units-test report-test place-test pace-test
 units-test_SOURCES := tools/lib/tests/units.c
 units-test_ARCHIVES := cli
 report-test_SOURCES := tools/lib/tests/report.c
 report-test_ARCHIVES := cli
 place-test_SOURCES := tools/lib/tests/place.c
 place-test_ARCHIVES := cmsched
+pace-test_SOURCES := tools/lib/tests/pace.c
+pace-test_ARCHIVES := playback

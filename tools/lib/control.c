@@ -52,7 +52,7 @@ static int explain_refusal(const struct cmsched_verdict *verdict)
 	uint32_t kind = verdict->refusal;
 	char where[80] = "";
 
-	if (kind >= sizeof(refusals) / sizeof(*refusals) || !refusals[kind].cause)
+	if (kind >= ARRAY_SIZE(refusals) || !refusals[kind].cause)
 		kind = CMSCHED_REFUSED_TIME;
 	if (from_abi_dev(verdict->dev))
 		snprintf(where, sizeof(where), " on %s", device_name(from_abi_dev(verdict->dev)).text);
@@ -107,14 +107,14 @@ int check_terms(const struct cmsched_terms *terms)
 
 static int check_writes(const struct cmsched_add *add, const struct cmsched_place *place)
 {
-	const struct layer *layer = place->no_writes;
+	const struct layer *layer = NULL;
 
-	if (!layer && add->subject == CMSCHED_SUBJECT_PROCESS)
-		layer = place->no_process_writes;
+	if (add->subject < ARRAY_SIZE(place->hides_writes))
+		layer = place->hides_writes[add->subject];
 	if (!layer || !(add->flags & CMSCHED_WRITE))
 		return 0;
 	return set_error(EOPNOTSUPP, "writes cannot be guaranteed on %s: %s",
-			 device_name(layer->dev).text, layer->no_writes ?: layer->no_process_writes);
+			 device_name(layer->dev).text, layer->untraced_reason);
 }
 
 int cmsched_add(int control, struct cmsched_add *add, const struct cmsched_place *place)
@@ -142,6 +142,8 @@ int cmsched_add(int control, struct cmsched_add *add, const struct cmsched_place
 		return explain_refusal(&add->verdict);
 	if (errno == ESRCH)
 		return set_error(ESRCH, "there is no process %d", add->handle);
+	if (errno == EOPNOTSUPP)
+		return set_error(EOPNOTSUPP, "the kernel cannot read this file ahead; copy it out of fscrypt, fs-verity or DAX");
 	return explain("reserve", add->verdict.dev);
 }
 

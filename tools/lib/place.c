@@ -148,10 +148,9 @@ static int map_layer(struct cmsched_place *place, const struct layer *layer,
 	end = MIN(end, layer->size);
 	if (start >= end)
 		return 0;
-	if (layer->no_writes)
-		place->no_writes = layer;
-	if (layer->no_process_writes)
-		place->no_process_writes = layer;
+	for (size_t subject = 0; subject < ARRAY_SIZE(place->hides_writes); subject++)
+		if (layer->untraced_writes >> subject & 1)
+			place->hides_writes[subject] = layer;
 	if (!layer->nr_segments)
 		return reach_disk(place, layer->dev, start, end, share);
 

@@ -36,16 +36,14 @@ struct place_leg {
  * struct cmsched_place - where a stream lies
  * @top: the stack, which the place owns
  * @pieces: the stream's bytes on @top, in the order in which they are played
- * @no_writes: a layer on the way that has this reason, or NULL
- * @no_process_writes: likewise
+ * @hides_writes: for each kind of subject, a layer on the way that does, or NULL
  * @nr_legs: the disks reached
  * @legs: filled by place_resolve()
  */
 struct cmsched_place {
 	struct layer *top;
 	struct extent_list pieces;
-	const struct layer *no_writes;
-	const struct layer *no_process_writes;
+	const struct layer *hides_writes[CMSCHED_SUBJECT_FILE + 1];
 	unsigned int nr_legs;
 	struct place_leg legs[CMSCHED_MAX_LEGS];
 };

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 #include "progress.h"
@@ -21,7 +23,7 @@ void progress_show(const char *what, uint64_t done, uint64_t total)
 
 	if (now < next_draw_ns)
 		return;
-	if (next_draw_ns && isatty(STDERR_FILENO)) {
+	if (next_draw_ns && isatty(STDERR_FILENO) && strcmp(getenv("TERM") ?: "", "dumb")) {
 		width = fprintf(stderr, "\r%s [%-*.*s] %3d%%", escape_name(name, sizeof(name), what),
 				width, (int)(fraction * width), BAR, (int)(fraction * 100));
 		fprintf(stderr, "%*s", MAX(drawn_width - width, 0), "");

@@ -18,7 +18,12 @@
 #include "stack.h"
 
 #define MAX_TABLE_BYTES (16 << 20)
-#define CRYPT_WRITES "dm-crypt writes encrypted copies, which cannot be traced to their stream"
+
+static void note_encryption(struct layer *layer)
+{
+	layer->untraced_writes = SUBJECT_BIT(PROCESS) | SUBJECT_BIT(CGROUP);
+	layer->untraced_reason = "dm-crypt's own thread writes encrypted copies; reserve by file";
+}
 
 static int refuse_target(const struct layer *layer, const char *target)
 {
@@ -71,7 +76,7 @@ static int add_target(struct layer *layer, const struct dm_target_spec *spec)
 		/* The cipher, the key and the IV offset come first. */
 		if (sscanf(words, "%*s %*s %*s%n", &used) == EOF)
 			return bad_table(layer);
-		layer->no_writes = CRYPT_WRITES;
+		note_encryption(layer);
 	} else if (strcmp(spec->target_type, "linear")) {
 		return refuse_target(layer, spec->target_type);
 	}
@@ -150,7 +155,7 @@ static int load_without_table(struct layer *layer)
 	if (err)
 		return err;
 	if (!strncmp(uuid, "CRYPT-LUKS", 10) || !strncmp(uuid, "CRYPT-PLAIN", 11))
-		layer->no_writes = CRYPT_WRITES;
+		note_encryption(layer);
 	else if (!is_plain_volume(layer->dev, uuid))
 		return refuse_layer(layer->dev, "it is not a plain LVM or cryptsetup volume, and only root may look inside; try as root");
 

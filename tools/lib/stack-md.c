@@ -168,7 +168,8 @@ static int shape_parity(const struct array *array, struct segment *shape, unsign
 {
 	if (!sysfs_is(array->layer->dev, "md/degraded", "0") || array->slots <= parity)
 		return refuse_layer(array->layer->dev, "a degraded parity array reads through its stripe cache, which hides the stream; repair the array");
-	array->layer->no_writes = "a parity array writes from its stripe cache, which hides the stream; record to RAID 0, 1 or 10";
+	array->layer->untraced_writes |= SUBJECT_BIT(CGROUP) | SUBJECT_BIT(FILE);
+	array->layer->untraced_reason = "a parity array writes from its stripe cache, which hides the stream; record to RAID 0, 1 or 10";
 	shape->chunk = array->chunk;
 	shape->slots = array->slots - parity;
 	shape->run = shape->slots * array->chunk;
@@ -199,7 +200,8 @@ int load_md(struct layer *layer)
 		return lay_out_linear(&array);
 	if (!strcmp(level, "raid0"))
 		return lay_out_raid0(&array);
-	layer->no_process_writes = "the array's own thread passes writes on; reserve by file or cgroup";
+	layer->untraced_writes = SUBJECT_BIT(PROCESS);
+	layer->untraced_reason = "the array's own thread passes writes on; reserve by file or cgroup";
 	if (!strcmp(level, "raid10"))
 		err = shape_raid10(&array, &shape);
 	else if (!strcmp(level, "raid4") || !strcmp(level, "raid5"))

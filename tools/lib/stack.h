@@ -5,6 +5,8 @@
 
 #include "sysfs.h"
 
+#define SUBJECT_BIT(name) (1U << CMSCHED_SUBJECT_##name)
+
 struct layer;
 
 struct member {
@@ -45,8 +47,8 @@ struct segment {
  * @dev: its number
  * @size: in bytes
  * @depth: layers above it
- * @no_writes: why writes through it cannot be guaranteed, or NULL
- * @no_process_writes: the same, for streams that are matched by process
+ * @untraced_writes: a bit for each enum cmsched_subject whose writes it hides
+ * @untraced_reason: why, and the way out
  * @nr_segments: 0 for a disk
  * @segments: by rising start
  */
@@ -54,8 +56,8 @@ struct layer {
 	dev_t dev;
 	uint64_t size;
 	unsigned int depth;
-	const char *no_writes;
-	const char *no_process_writes;
+	unsigned int untraced_writes;
+	const char *untraced_reason;
 	size_t nr_segments;
 	struct segment *segments;
 };

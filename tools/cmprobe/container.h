@@ -1,0 +1,18 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef CMPROBE_CONTAINER_H
+#define CMPROBE_CONTAINER_H
+
+#include <stdint.h>
+
+/* This crosses the sandbox's wall, so the reader trusts none of it. */
+struct findings {
+	char fault[128];	/* empty if the rest is known */
+	char format[64];
+	double seconds;
+	double peak_rate;	/* 0 without an index */
+};
+
+/* Parse the media in @fd, which has @size bytes. Call it inside the sandbox only. */
+void examine_container(int fd, uint64_t size, struct findings *findings);
+
+#endif /* CMPROBE_CONTAINER_H */

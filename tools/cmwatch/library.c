@@ -1,0 +1,231 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The watched folders. Whole file systems are marked, which covers every bind
+ * mount and container and needs no walk of the tree; paths are checked later,
+ * for the few visits that last.
+ */
+#include <fcntl.h>
+#include <limits.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "cmwatch.h"
+#include "lib/filesystem.h"
+#include "lib/stack.h"
+
+/* Each event comes with a descriptor, so this many are open at once. */
+#define EVENTS_A_READ	64
+#define READS_A_DRAIN	64
+
+struct folder {
+	char *path;
+	dev_t dev;	/* 0 while it is missing */
+};
+
+static struct folder *folders;
+static size_t nr_folders;
+/* Reads have a group of their own, where they merge until the next tick. */
+static int opens, reads;
+
+int open_fanotify(unsigned int class)
+{
+	int group = fanotify_init(class | FAN_CLOEXEC | FAN_NONBLOCK,
+				  O_RDONLY | O_LARGEFILE | O_CLOEXEC | O_NONBLOCK);
+
+	if (group < 0 && errno == EPERM)
+		errx(EXIT_FAILURE, "only root may watch a library");
+	if (group < 0)
+		err(EXIT_FAILURE, "the kernel lacks fanotify, or its permission events");
+	return group;
+}
+
+void drain_fanotify(int group, uint64_t now_ns,
+		    bool (*handle)(const struct fanotify_event_metadata *event,
+				   const struct use *use, uint64_t now_ns))
+{
+	struct fanotify_event_metadata events[EVENTS_A_READ], *event;
+
+	for (int i = 0; i < READS_A_DRAIN; i++) {
+		ssize_t size = read(group, events, sizeof(events));
+
+		/* Other errors are of one event, whose file could not be opened. */
+		if (size < 0 && errno == EAGAIN)
+			break;
+		for (event = events; FAN_EVENT_OK(event, size); event = FAN_EVENT_NEXT(event, size)) {
+			struct use use = { .pid = event->pid };
+
+			if (event->fd < 0)
+				continue;
+			if (!identify_file(event->fd, "", &use.file))
+				use.pid = 0;
+			if (!handle(event, &use, now_ns))
+				close(event->fd);
+		}
+	}
+}
+
+static int warn_if_disabled(dev_t dev, bool is_disk, void *path)
+{
+	struct cmsched_profile profile;
+
+	if (is_disk && cmsched_get_profile(control, to_abi_dev(dev), &profile))
+		warnx("%s: %s", quoted(path), cmsched_error());
+	return 0;
+}
+
+/* Counts the branches on which files can be reserved. */
+static int check_branch(const char *path, void *usable)
+{
+	int fd = open(path, O_PATH | O_CLOEXEC);
+	struct layer *stack = NULL;
+	dev_t dev;
+	int err = fd < 0 ? set_errno_error("cannot open it") : check_filesystem(fd);
+
+	err = err ?: device_of(path, &dev) ?: stack_load(dev, &stack) ?:
+	      stack_walk(dev, warn_if_disabled, (void *)path);
+	if (err)
+		warnx("%s: %s", quoted(path), cmsched_error());
+	else
+		++*(int *)usable;
+	stack_free(stack);
+	if (fd >= 0)
+		close(fd);
+	return 0;
+}
+
+static dev_t folder_device(const struct folder *folder)
+{
+	struct stat found;
+
+	return !stat(folder->path, &found) && S_ISDIR(found.st_mode) ? found.st_dev : 0;
+}
+
+static bool mark(const struct folder *folder)
+{
+	const unsigned int how = FAN_MARK_ADD | FAN_MARK_FILESYSTEM;
+
+	return !fanotify_mark(opens, how, FAN_OPEN | FAN_CLOSE_NOWRITE, AT_FDCWD, folder->path) &&
+	       !fanotify_mark(reads, how, FAN_ACCESS, AT_FDCWD, folder->path) &&
+	       gate_prepare(folder->path);
+}
+
+/* A mark goes with its file system, so one that is mounted again needs a new one. */
+static void follow_mounts(void)
+{
+	bool moved = false;
+
+	for (size_t i = 0; i < nr_folders; i++) {
+		dev_t dev = folder_device(&folders[i]);
+
+		moved |= dev != folders[i].dev;
+		folders[i].dev = dev;
+	}
+	if (moved) {
+		fanotify_mark(opens, FAN_MARK_FLUSH | FAN_MARK_FILESYSTEM, 0, AT_FDCWD, NULL);
+		fanotify_mark(reads, FAN_MARK_FLUSH | FAN_MARK_FILESYSTEM, 0, AT_FDCWD, NULL);
+	}
+	for (size_t i = 0; i < nr_folders; i++)
+		if (folders[i].dev && !mark(&folders[i]) && moved)
+			warn("cannot watch %s", quoted(folders[i].path));
+}
+
+void library_open(char **paths, size_t count, struct pollfd *polls)
+{
+	opens = open_fanotify(FAN_CLASS_NOTIF);
+	reads = open_fanotify(FAN_CLASS_NOTIF);
+	polls[POLL_OPENS] = (struct pollfd) { .fd = opens, .events = POLLIN };
+	polls[POLL_MOUNTS] = (struct pollfd) {
+		.fd = open("/proc/self/mountinfo", O_RDONLY | O_CLOEXEC), .events = POLLPRI
+	};
+	if (polls[POLL_MOUNTS].fd < 0)
+		err(EXIT_FAILURE, "cannot open /proc/self/mountinfo");
+
+	folders = xcalloc(count, sizeof(*folders));
+	for (nr_folders = 0; nr_folders < count; nr_folders++) {
+		struct folder *folder = &folders[nr_folders];
+		int usable = 0;
+
+		folder->path = realpath(paths[nr_folders], NULL);
+		if (!folder->path)
+			err(EXIT_FAILURE, "cannot watch %s", quoted(paths[nr_folders]));
+		folder->dev = folder_device(folder);
+		if (!folder->dev)
+			errx(EXIT_FAILURE, "%s is not a directory", quoted(folder->path));
+		visit_branches(folder->path, check_branch, &usable);
+		if (!usable)
+			exit(EXIT_FAILURE);
+		/* Were a branch watched too, the pool would pass for a second reader. */
+		if (pool_file(folder->path, (char[PATH_MAX]) { 0 }, PATH_MAX))
+			ignore_program("mergerfs");
+		if (!mark(folder))
+			err(EXIT_FAILURE, "cannot watch %s", quoted(folder->path));
+	}
+}
+
+static bool hear(const struct fanotify_event_metadata *event, const struct use *use, uint64_t now_ns)
+{
+	static pid_t own;
+
+	own = own ?: getpid();
+	if (use->pid > 0 && use->pid != own)
+		visit_heard(use, event->mask, now_ns);
+	return false;
+}
+
+/* A queued event pins its mount, so reads are drained whenever something is closed. */
+void library_listen(const struct pollfd *polls, uint64_t now_ns)
+{
+	drain_fanotify(reads, now_ns, hear);
+	if (polls[POLL_OPENS].revents)
+		drain_fanotify(opens, now_ns, hear);
+	if (polls[POLL_MOUNTS].revents)
+		follow_mounts();
+}
+
+int library_reads_fd(void)
+{
+	return reads;
+}
+
+static char *path_within(const struct folder *folder, const char *link)
+{
+	size_t length = strcmp(folder->path, "/") ? strlen(folder->path) : 0;
+	char path[PATH_MAX] = "";
+
+	if (readlink(link, path, sizeof(path) - 1) < 0 || strncmp(path, folder->path, length) ||
+	    path[length] != '/')
+		return NULL;
+	return xstrdup(path);
+}
+
+/* A process in a container knows the file by another path. Its handle leads to ours. */
+static char *path_by_handle(const struct folder *folder, const char *link)
+{
+	struct file_handle *handle = xcalloc(1, sizeof(*handle) + MAX_HANDLE_SZ);
+	int mount = open(folder->path, O_RDONLY | O_DIRECTORY | O_CLOEXEC), mount_id, fd = -1;
+	char *path = NULL;
+
+	handle->handle_bytes = MAX_HANDLE_SZ;
+	if (mount >= 0 && !name_to_handle_at(AT_FDCWD, link, handle, &mount_id, AT_SYMLINK_FOLLOW))
+		fd = open_by_handle_at(mount, handle, O_PATH | O_CLOEXEC);
+	if (fd >= 0) {
+		path = path_within(folder, fd_path(fd).text);
+		close(fd);
+	}
+	if (mount >= 0)
+		close(mount);
+	free(handle);
+	return path;
+}
+
+char *library_path(const struct proc_link *link, struct file_id file)
+{
+	char *path = NULL;
+
+	for (size_t i = 0; !path && i < nr_folders; i++)
+		if (folders[i].dev == file.dev)
+			path = path_within(&folders[i], link->text) ?:
+			       path_by_handle(&folders[i], link->text);
+	return path;
+}
