@@ -89,6 +89,8 @@ for file in $(header files); do
 	[[ $file == /* ]] || file=$top/$file
 	place "$file" "/test/files/${file##*/}"
 done
+read -ra setup <<<"$(header setup)"
+[ ${#setup[@]} = 0 ] || "$top/${setup[0]}" "$root" "${setup[@]:1}"
 
 clock=$(header clock virtual)
 [ "$name" != debug ] || clock=real

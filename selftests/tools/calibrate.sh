@@ -2,14 +2,10 @@
 # SPDX-License-Identifier: GPL-2.0
 # Calibration finds what a disk really does, soon, and only by reading.
 # modules: null_blk
+# files: selftests/tools/common.sh
 # kernels: 6.12
-# shellcheck shell=dash source=selftests/guest/tap.sh
-. /test/guest/tap.sh
-
-now()
-{
-	cut -d ' ' -f 1 /proc/uptime
-}
+# shellcheck shell=dash source=selftests/tools/common.sh
+. /test/files/common.sh
 
 # within NAME JQ-EXPRESSION LOW HIGH: of the last profile.
 within()
