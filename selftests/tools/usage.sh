@@ -101,6 +101,7 @@ mkdir -p /dev/pts terminfo/v
 mount -t devpts devpts /dev/pts
 cp /test/files/vt100 terminfo/v
 : >screen
+# shellcheck disable=SC2094
 (eventually grep -q 'Mbit/s.* dd' screen && echo q) |
 	TERM=vt100 TERMINFO=terminfo /usr/bin/script -qec "cmctl top" /dev/null >screen
 check_equal "on a terminal it draws until q is pressed" "$? $(grep -c 'q quits' screen)" "0 1"
