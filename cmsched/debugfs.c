@@ -49,7 +49,9 @@ static int show_streams(void *queue, struct seq_file *out)
 
 static int show_best_effort(void *queue, struct seq_file *out)
 {
-	static const char * const lanes[] = { "small", "sequential", "scattered", "writeback" };
+	static const char * const lanes[] = {
+		"metadata", "small", "sequential", "scattered", "writeback"
+	};
 	struct cmsched_disk *disk = disk_of(queue);
 	struct cms_effort *effort = &disk->sched.effort;
 	struct cms_request *request;

@@ -67,6 +67,10 @@ static u8 priority_of(struct request *rq)
 	u16 ioprio = req_get_ioprio(rq);
 	u8 level = ioprio % IOPRIO_NR_LEVELS;
 
+	/* A stream may be waiting for the journal, or for metadata that writeback or a feeder needs. */
+	if (rq->cmd_flags & REQ_META && disk_of(rq->q)->sched.nr_streams &&
+	    (req_op(rq) == REQ_OP_WRITE ? rq->cmd_flags & REQ_SYNC : current->flags & PF_KTHREAD))
+		return CMS_PRIO_HURRY;
 	switch (IOPRIO_PRIO_CLASS(ioprio)) {
 	case IOPRIO_CLASS_RT:
 		return CMS_PRIO_RT(level);

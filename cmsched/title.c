@@ -104,17 +104,42 @@ static struct cmsched_reader *reader_for(struct cmsched_title *title, const stru
 	return best;
 }
 
+/*
+ * While someone fills the page cache, the kernel pauses every writer to that
+ * disk in turn, by the pages that it has dirtied. A recorder's pages have disk
+ * time of their own, so up to its rate they are taken off its count.
+ */
+static void spare_from_throttling(struct cmsched_reader *reader, u64 since_ns)
+{
+	const struct cmsched_terms *terms = &reader->grant.terms;
+	u64 block = min_t(u64, cms_played_bytes(terms, terms->period_ns) + PAGE_SIZE, SZ_1G);
+	u64 earned = cms_played_bytes(terms, min(since_ns, CMSCHED_MAX_PERIOD_NS));
+	s64 pages;
+
+	reader->spared_bytes = min(reader->spared_bytes + earned + earned / 8, 2 * block);
+	pages = min_t(s64, current->nr_dirtied + (s64)(block >> PAGE_SHIFT),
+		      reader->spared_bytes >> PAGE_SHIFT);
+	if (pages > 0) {
+		current->nr_dirtied -= pages;
+		reader->spared_bytes -= pages << PAGE_SHIFT;
+	}
+}
+
 static void note_use(struct cmsched_title *title, const struct file *file, bool write)
 {
 	bool direct = file->f_flags & O_DIRECT;
 	s64 position = write || direct ? -1 : READ_ONCE(file->f_ra.prev_pos);
 	struct cmsched_reader *reader = reader_for(title, file, write, position);
+	u64 now;
 
 	if (!reader)
 		return;
+	now = ktime_get_ns();
+	if (write && !direct)
+		spare_from_throttling(reader, now - reader->evented_ns);
 	reader->file = file;
-	reader->evented_ns = ktime_get_ns();
-	reader->seen_ns = reader->evented_ns;
+	reader->evented_ns = now;
+	reader->seen_ns = now;
 	if (reader->direct != direct || reader->process != task_tgid(current)) {
 		put_pid(reader->process);
 		WRITE_ONCE(reader->process, get_pid(task_tgid(current)));
@@ -145,8 +170,8 @@ static int handle_event(struct fsnotify_group *group, u32 mask, const void *data
 	if (mask & (FS_ACCESS | FS_MODIFY)) {
 		note_use(title, file, mask & FS_MODIFY);
 	} else if (mask & FS_OPEN) {
-		/* Direct I/O is recognised by who does it, so that must be known beforehand. */
-		if (file->f_flags & O_DIRECT)
+		/* Direct I/O is recognised by who does it, and a first write may be throttled. */
+		if (file->f_flags & O_DIRECT || (file->f_flags & O_ACCMODE) == O_WRONLY)
 			note_use(title, file, file->f_mode & FMODE_WRITE);
 	} else {
 		list_for_each_entry(reader, &title->readers, link)

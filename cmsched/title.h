@@ -46,6 +46,7 @@ struct cmsched_title {
  * @direct: that was with O_DIRECT
  * @evented_ns: and when
  * @seen_ns: when it was last noticed, by an event or otherwise; or 0
+ * @spared_bytes: how much more a writer may dirty without being throttled
  * @lead: where it is, and how far ahead the cache is
  * @kept_from: the cache is whole from here to @lead.ready, and kept so
  * @stale_from: with @stale_to, cache that a seek has left behind
@@ -74,6 +75,7 @@ struct cmsched_reader {
 	bool direct;
 	u64 evented_ns;
 	u64 seen_ns;
+	u64 spared_bytes;
 	struct cms_lead lead;
 	u64 kept_from;
 	u64 stale_from;

@@ -26,6 +26,7 @@ void cms_budget_renew(struct cms_budget *budget, const struct cms_demand *demand
 	budget->opened_ns = at_ns;
 	budget->nominal_ns = max(budget->nominal_ns, at_ns) + demand->period_ns;
 	budget->spent_bytes = 0;
+	budget->visits = 0;
 }
 
 /*

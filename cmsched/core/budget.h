@@ -12,6 +12,7 @@
  * @bytes: left; negative is a debt that later periods pay
  * @time_ns: likewise
  * @spent_bytes: in this period
+ * @visits: of the head, likewise
  */
 struct cms_budget {
 	u64 opened_ns;
@@ -19,6 +20,7 @@ struct cms_budget {
 	s64 bytes;
 	s64 time_ns;
 	u64 spent_bytes;
+	u32 visits;
 };
 
 /* Of one request. */

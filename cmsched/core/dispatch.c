@@ -193,13 +193,11 @@ static struct choice choose_in_block(struct cms_sched *sched, u64 now)
 	struct cms_stream *stream = sched->serving;
 	struct cms_request *request = cms_stream_due(sched, stream);
 
-	if (request) {
-		if (sweep_may_go_on(sched, now, predict_ns(sched, request, now)))
-			return serve(request, CMS_ROUND);
-	} else if (cms_stream_expected(stream, now) &&
-		   sweep_may_go_on(sched, now, sched->anticipate_ns)) {
+	if (request && sweep_may_go_on(sched, now, predict_ns(sched, request, now)))
+		return serve(request, CMS_ROUND);
+	/* Nothing interrupts this short wait: with no request queued it would lose its round. */
+	if (cms_stream_expected(stream, now))
 		return (struct choice){ .wait_ns = anticipation_ns(sched, now) };
-	}
 	return (struct choice){};
 }
 
@@ -300,13 +298,12 @@ static struct choice choose_best_effort(struct cms_sched *sched, u64 now)
 
 static struct choice choose_beside_streams(struct cms_sched *sched, u64 now)
 {
-	struct choice choice = choose_urgent(sched, now);
+	struct choice block = sched->serving ? choose_in_block(sched, now) : (struct choice){};
+	struct choice choice = block.wait_ns ? block : choose_urgent(sched, now);
 	const struct cms_stream *first;
 
-	if (!decided(choice) && sched->serving)
-		choice = choose_in_block(sched, now);
-	if (choice.wait_ns || (choice.request && choice.reason == CMS_ROUND))
-		return choice;
+	if (!choice.request && decided(block))
+		return block;
 	leave_stream(sched, now);
 
 	/* A disk that is overloaded must still let every request through in the end. */

@@ -16,7 +16,7 @@
 
 /*
  * Each level counts, and each class far outweighs the next; but no weight is
- * zero, so that nothing starves. Small requests count fourfold.
+ * zero, so that nothing starves. Metadata and small requests count fourfold.
  */
 static u32 weight(u8 priority, enum cms_lane lane)
 {
@@ -28,7 +28,7 @@ static u32 weight(u8 priority, enum cms_lane lane)
 		value = 8 * (CMS_PRIO_BE(8) - priority);
 	else
 		value = 256 * (CMS_PRIO_RT(8) - priority);
-	return lane == CMS_SMALL ? 4 * value : value;
+	return lane <= CMS_SMALL ? 4 * value : value;
 }
 
 void cms_effort_init(struct cms_effort *effort)
@@ -65,7 +65,7 @@ static enum cms_lane choose_lane(struct cms_effort *effort, const struct cms_req
 	bool follows = request->sector && *trail(effort, request->sector) == request->sector;
 
 	if (request->flags & CMS_META)
-		return CMS_SMALL;
+		return CMS_METADATA;
 	if (request->flags & (CMS_ASYNC | CMS_NO_DATA))
 		return CMS_WRITEBACK;
 	if (follows || request->sectors >= LONG_SECTORS)
@@ -97,7 +97,7 @@ static void activate(struct cms_effort *effort, struct cms_queue *queue)
 	owes = queue->service - effort->service > 4 * effort->run_ns * queue->inverse_weight >> 10;
 	list_add_tail(&queue->active_link, &effort->active);
 	set_urgent(effort, queue, queue->priority == CMS_PRIO_HURRY ||
-		   (!owes && queue->lane == CMS_SMALL && queue->priority != CMS_PRIO_IDLE));
+		   (!owes && queue->lane <= CMS_SMALL && queue->priority != CMS_PRIO_IDLE));
 }
 
 static bool sector_before(struct rb_node *a, const struct rb_node *b)

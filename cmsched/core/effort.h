@@ -12,6 +12,7 @@
 #include "request.h"
 
 enum cms_lane {
+	CMS_METADATA,
 	CMS_SMALL,		/* someone is probably waiting at a screen */
 	CMS_SEQUENTIAL,
 	CMS_SCATTERED,

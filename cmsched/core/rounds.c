@@ -123,7 +123,7 @@ static u64 choose_round(const struct cms_sched *sched, const struct cms_stream *
 	 * A stream that is behind, or wants more than its rate, gets best effort only
 	 * after its block. Kept waiting, it would fare worse than with no reservation.
 	 */
-	if (stream->eager && cms_room(sched, now, U64_MAX, 0).slack_ns >
+	if (stream->eager && cms_last_slack_ns(sched, now) >
 			     (s64)(work_ns + sched->model.full_seek_ns))
 		return hurried_round(sched, stream, now, work_ns, now);
 

@@ -124,13 +124,13 @@ static void join(struct cms_sched *sched, struct cms_stream *stream, u64 now)
 }
 
 /*
- * Admission counted one visit a period. Among equal streams more do no harm, as
+ * Admission counted a visit for each seek. Among equal streams more do no harm, as
  * visits grow rarer when the disk falls behind; otherwise they need slack.
  */
 static bool may_visit(const struct cms_sched *sched, const struct cms_stream *stream, u64 now)
 {
-	return !stream->budget.spent_bytes || sched->plan.uniform ||
-	       cms_room(sched, now, U64_MAX, 0).slack_ns >= (s64)sched->plan.positioning_ns;
+	return stream->budget.visits < stream->demand.seeks || sched->plan.uniform ||
+	       cms_last_slack_ns(sched, now) >= (s64)sched->plan.positioning_ns;
 }
 
 static u8 overrun_priority(const struct cms_stream *stream, u64 now)
@@ -268,6 +268,7 @@ void cms_stream_take(struct cms_sched *sched, struct cms_request *request, u64 n
 
 	if (arriving) {
 		cms_round_begin(sched, stream);
+		stream->budget.visits++;
 		stream->patience -= !!stream->patience;
 	}
 

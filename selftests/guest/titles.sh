@@ -30,11 +30,12 @@ forget_cache()
 }
 
 # An eighth of every rate and size, for a disk with slower=8: the timing stays,
-# and the emulated CPU has an eighth of the copying to do.
+# and the emulated CPU has an eighth of the copying to do. The random reads
+# stay too large to pass for interactive ones.
 # shellcheck disable=SC2034
 {
 	PLAYER=rate=390625,block=8192
-	SMALL_LOAD="sequential,block=131072 random,count=32,block=8192"
+	SMALL_LOAD="sequential,block=131072 random,count=32,block=36864"
 }
 
 # small_library DISK TYPE COUNT MIB: the same, written while the disk is made fast.
