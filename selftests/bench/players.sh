@@ -16,48 +16,42 @@ shelf()
 	[ ! -e /mnt/0 ] || umount /mnt
 	contend "$1" slower=8
 	[ "$1" = cmsched ] || echo 160 >/sys/block/hda/queue/max_sectors_kb
-	small_library hda xfs 64 52
+	small_library hda xfs 64 $((seconds * 4 / 10 + 5))
 }
 
-# Titles lie in order of their number; a stride takes them from all over the disk.
+# One arrives every 200 ms. Titles lie in order of their number; a stride takes them from all over the disk.
 players()
 {
 	forget_cache
-	workload $how -s "$seed" -d /dev/hda -f /mnt -t $LONG $give_up \
-		"player,$PLAYER,count=$1,first=$((seed * 11)),stride=39,titles=64$arrival" $SMALL_LOAD
+	workload $how -s "$seed" -d /dev/hda -f /mnt -t $seconds $give_up \
+		"player,$PLAYER,count=$1,first=$((seed * 11)),stride=39,titles=64,stagger_ms=200" $SMALL_LOAD
 }
 
 case $1 in
 players)
+	give_up='' seconds=$LONG
 	shelf cmsched
-	# One arrives every 200 ms, until the disk is full.
-	give_up='' arrival=,stagger_ms=200
 	for seed in $SEEDS; do
 		players 60 >result || exit
 		record players cmsched "$seed" "$(jq .player.running result)" "$(late)"
 	done
 	;;
 players-peers)
-	give_up=-x arrival=,stagger_ms=200
-	for seed in $SEEDS; do
-		echo 29 >"best.$seed"
-	done
+	# One seed and a shorter run, which can only favour the peers.
+	give_up=-x seconds=30 seed=1 best=29
 	for depth in 2 32; do
 		shelf "mq-deadline/tuned/$depth"
 		for contender in $PEERS; do
 			[ "${contender##*/}" = $depth ] || continue
 			use_scheduler hda "$contender"
-			# The kernel's default, 4 MiB, and two windows that fill cmsched's 32 MiB.
+			# Two windows that fill cmsched's 32 MiB; 4 MiB; the kernel's default.
 			for read_ahead_kb in 16384 4096 128; do
 				[ "$how" ] || [ $read_ahead_kb = 128 ] || continue
 				echo $((read_ahead_kb / 8)) >/sys/block/hda/queue/read_ahead_kb
-				for seed in $SEEDS; do
-					best=$(cat "best.$seed")
-					count=$(most_on_time $((best + 1)) players)
-					[ "$count" -gt "$best" ] || continue
-					echo "$count" >"best.$seed"
-					record players "$contender/$read_ahead_kb" "$seed" "$count" 0
-				done
+				count=$(most_on_time $((best + 1)) players)
+				[ "$count" -gt "$best" ] || continue
+				best=$count
+				record players "$contender/$read_ahead_kb" $seed "$count" 0
 			done
 		done
 	done
