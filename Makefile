@@ -15,8 +15,10 @@ include tools/rules.mk
 modules:
 	scripts/build-modules.sh $(KDIR) $(O)/modules VMLINUX=$(abspath $(VMLINUX)) modules
 
-install: all install-tools
-	scripts/install-modules.sh $(KDIR) $(O)/modules "$(DESTDIR)"
+# Without KDIR, the modules that were last built are the ones to install.
+built := $(and $(filter file,$(origin KDIR)),$(wildcard $(O)/modules/cmsched/cmsched.ko))
+install: $(if $(built),,modules) install-tools
+	scripts/install-modules.sh $(O)/modules "$(DESTDIR)"
 
 setup:
 	scripts/setup.sh build

@@ -75,6 +75,11 @@ from_btf()
 				echo "static_assert(offsetof(struct $type, $member) == $offset);"
 			done
 	done
+	# Public structures tell whether the BTF and the headers are of one kernel.
+	for type in request request_queue blk_mq_hw_ctx; do
+		pahole -F btf -C $type "$1" | sed -nE "s|^\t/\* size: ([0-9]+),.*|static_assert(\
+sizeof(struct $type) == \1, \"the BTF is not this kernel's\");|p"
+	done
 	for function in "${functions[@]}"; do
 		pfunct -F btf -P -f "$function" "$1" | grep -m1 "$function(" ||
 			fail "this kernel's BTF has no $function()"

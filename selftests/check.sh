@@ -27,6 +27,10 @@ for test in "$output"/unit/*; do
 	fi
 done
 
+if [ "$kernels" != debug ]; then
+	selftests/build.sh | tee build/logs/unit/build.tap | grep -v '^ok ' || true
+fi
+
 selftests/run.sh -k "$kernels" -j "$(nproc)" | sed -u 's/^\([0-9]*\) passed, /guests: \1 ok, /' ||
 	echo "not ok - all guests pass" >build/logs/unit/guests.tap
 selftests/count.sh build/logs/*/*.tap

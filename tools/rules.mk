@@ -22,7 +22,8 @@ ifdef SANITIZE
 override CFLAGS += -fsanitize=address,undefined -fno-sanitize-recover=all
 endif
 
-include $(wildcard tools/*/build.mk tools/*/*/build.mk) selftests/programs/build.mk
+include $(wildcard tools/*/build.mk tools/*/*/build.mk) cmsched/tests/build.mk \
+	selftests/programs/build.mk
 
 objects = $(patsubst %.c,$(O)/obj/%.o,$($(1)_SOURCES))
 packages = $($(1)_PACKAGES) $(foreach a,$($(1)_ARCHIVES),$($(a)_PACKAGES))

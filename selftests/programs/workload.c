@@ -63,7 +63,7 @@ static void parse_settings(struct group *group, char *text)
 		SETTING(in_phase), SETTING(offset_mb), SETTING(first),
 		SETTING(delay_ms), SETTING(stagger_ms), SETTING(mmap), SETTING(sendfile),
 		SETTING(direct), SETTING(pause_at_ms), SETTING(pause_ms), SETTING(seek_at_ms),
-		SETTING(seek_mb), SETTING(quit_at_ms), SETTING(preroll_ms), SETTING(unreserved),
+		SETTING(seek_mb), SETTING(quit_at_ms), SETTING(preroll_ms),
 		SETTING(in_order), SETTING(stride), SETTING(titles),
 		{}
 	}, *setting;
@@ -178,7 +178,7 @@ static struct actor *make_actor(struct group *group, int number)
 static void start_actor(struct actor *actor, int gate[2])
 {
 	const struct group *group = actor->group;
-	bool reserves = control >= 0 && group->rate && !group->unreserved;
+	bool reserves = control >= 0 && group->rate;
 	int pid;
 	char none;
 

@@ -18,7 +18,7 @@ struct group {
 	/* Settings; Documentation/testing.rst describes them. */
 	int64_t count, rate, period_ms, deadline_ms, block, write, greedy, scatter, in_phase;
 	int64_t offset_mb, first, delay_ms, stagger_ms, mmap, sendfile, direct;
-	int64_t pause_at_ms, pause_ms, seek_at_ms, seek_mb, quit_at_ms, preroll_ms, unreserved;
+	int64_t pause_at_ms, pause_ms, seek_at_ms, seek_mb, quit_at_ms, preroll_ms;
 	int64_t in_order, stride, titles;
 
 	int refused;
