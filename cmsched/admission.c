@@ -132,6 +132,11 @@ static void rollback(void)
 	trial_memory = cmsched_memory_booked;
 }
 
+static struct cmsched_spent *spent_by(const struct cmsched_part *leg)
+{
+	return &leg->disk->spent[__kuid_val(leg->res->uid) % ARRAY_SIZE(leg->disk->spent)];
+}
+
 static void commit_leg(struct cmsched_part *leg)
 {
 	struct cmsched_disk *disk = leg->disk;
@@ -141,6 +146,11 @@ static void commit_leg(struct cmsched_part *leg)
 		list_add_tail(&leg->link, &disk->legs);
 		disk->nr_legs++;
 		cms_stream_add(&disk->sched, &leg->stream, &leg->claim.demand);
+		disk->nr_users_legs += !leg->res->trusted;
+		/* Or a user could have a fresh budget as often as it liked. */
+		if (!leg->res->trusted && uid_eq(spent_by(leg)->uid, leg->res->uid))
+			cms_budget_defer(&leg->stream.budget, &leg->claim.demand,
+					 spent_by(leg)->until_ns);
 	} else if (memcmp(&leg->stream.demand, &leg->claim.demand, sizeof(leg->claim.demand))) {
 		cms_stream_change(&disk->sched, &leg->stream, &leg->claim.demand, ktime_get_ns());
 	}
@@ -329,17 +339,23 @@ static u64 highest_rate(struct cmsched_res *res, struct cmsched_terms terms)
 	return fits;
 }
 
+static u64 round_of(const struct cmsched_res *res)
+{
+	return max(DIV_ROUND_UP_ULL(res->grant.terms.period_ns, NSEC_PER_SEC), 1ULL) * NSEC_PER_SEC;
+}
+
 /* Stage @res as served from the cache, with @memory_bytes of that. */
 static bool try_following(struct cmsched_res *res, const struct cmsched_terms *asked,
 			  u64 memory_bytes)
 {
-	struct cmsched_grant grant = resolve(res, asked, res->grant.terms.period_ns ?
-					     roundup(res->grant.terms.period_ns, NSEC_PER_SEC) :
-					     NSEC_PER_SEC);
+	struct cmsched_grant grant = resolve(res, asked, round_of(res));
 	struct cmsched_verdict verdict;
 
+	if (grant.memory_bytes > cmsched_stream_memory_limit())
+		return false;
 	grant.booked = false;
-	grant.memory_bytes = memory_bytes;
+	/* A user's terms could make it read far past its leader. */
+	grant.memory_bytes = res->trusted ? memory_bytes : max(grant.memory_bytes, memory_bytes);
 	rollback();
 	stage(res, grant);
 	/* It asks nothing of the disks, so only memory can refuse it. */
@@ -364,8 +380,12 @@ static bool try_anything(struct cmsched_res *res, const struct cmsched_terms *as
 	if (try_terms(res, asked, verdict))
 		return true;
 	if (only_lowers_rate(res, asked)) {
+		struct cmsched_grant lower = res->grant;
+
+		lower.terms.rate_bytes = asked->rate_bytes;
+		lower.memory_bytes = lower.memory_bytes ? cms_lead_memory(&lower.terms) : 0;
 		rollback();
-		stage(res, resolve(res, asked, roundup(res->grant.terms.period_ns, NSEC_PER_SEC)));
+		stage(res, lower);
 		check(&ignored);
 		return true;
 	}
@@ -440,11 +460,11 @@ bool cmsched_hand_over(struct cmsched_res *from, struct cmsched_res *to)
 	struct cmsched_verdict verdict;
 	u32 i;
 
-	stage(to, resolve(to, &to->asked, roundup(from->grant.terms.period_ns, NSEC_PER_SEC)));
+	stage(to, resolve(to, &to->asked, round_of(from)));
 	stage(from, (struct cmsched_grant){ .terms = from->grant.terms });
 	for (i = 0; fits && i < to->nr_legs; i++)
 		fits = needs_no_more(&to->legs[i], &from->legs[i]);
-	return settle(check(&verdict) || fits);
+	return settle(check_for(to, &verdict) || fits);
 }
 
 /* Give back all that @res holds. Its requests go on as best effort. */
@@ -458,6 +478,11 @@ void cmsched_release(struct cmsched_res *res)
 	for_each_leg(leg, res) {
 		spin_lock_irq(&leg->disk->lock);
 		cms_stream_remove(&leg->disk->sched, &leg->stream);
+		leg->disk->nr_users_legs -= !res->trusted;
+		if (!res->trusted && leg->stream.budget.spent_bytes)
+			*spent_by(leg) = (struct cmsched_spent){
+				res->uid, max(leg->stream.budget.nominal_ns, spent_by(leg)->until_ns)
+			};
 		spin_unlock_irq(&leg->disk->lock);
 		list_del_init(&leg->link);
 		leg->disk->nr_legs--;

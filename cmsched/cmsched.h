@@ -35,6 +35,7 @@ enum cmsched_key {
  * @blocked: dispatching would give nothing until something happens
  * @subjects: by kind and key; see match.c
  * @nr_subjects: of each kind
+ * @nr_users_legs: legs of unprivileged users
  * @sched: the scheduler
  * @queue: the disk's
  * @timer: ends a wait that the scheduler asked for
@@ -45,6 +46,7 @@ enum cmsched_key {
  * @profile: as it was given, or NULL
  * @rules: for admission
  * @user_quota_ppm: of the disk's time, for each unprivileged user
+ * @spent: by a hash of the user: until when a stream that was removed had used its budget
  * @refusals: by admission
  * @trial: the plan for the claims, if they are being changed
  * @trial_link: in the list of disks whose claims are being changed
@@ -55,6 +57,7 @@ struct cmsched_disk {
 	bool blocked;
 	struct rb_root subjects;
 	u32 nr_subjects[CMSCHED_KEYS];
+	u32 nr_users_legs;
 	struct cms_sched sched;
 
 	struct request_queue *queue;
@@ -67,6 +70,10 @@ struct cmsched_disk {
 	struct cmsched_profile *profile;
 	struct cms_rules rules;
 	u32 user_quota_ppm;
+	struct cmsched_spent {
+		kuid_t uid;
+		u64 until_ns;
+	} spent[16];
 	u64 refusals;
 	struct cms_plan trial;
 	struct list_head trial_link;

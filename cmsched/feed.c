@@ -51,16 +51,14 @@ static const struct kernel_param_ops work_ahead_ops = {
 module_param_cb(work_ahead, &work_ahead_ops, NULL, 0644);
 MODULE_PARM_DESC(work_ahead, "How spare disk time and memory are used: static, greedy or cyclical");
 
-bool cmsched_current_is_feeder(void)
+/* The reader whose work the current task is doing, if any. */
+struct cmsched_reader *cmsched_current_feeder(void)
 {
 	struct work_struct *work = current_work();
 
-	return work && work->func == cmsched_feed;
-}
-
-bool cmsched_current_feeds(const struct cmsched_res *res)
-{
-	return res->reader && current_work() == &res->reader->work.work;
+	if (!work || work->func != cmsched_feed)
+		return NULL;
+	return container_of(work, struct cmsched_reader, work.work);
 }
 
 static bool started(const struct cmsched_reader *reader)
@@ -85,7 +83,7 @@ static void set_window(struct cmsched_reader *reader, u64 from, u64 to, u64 with
 		now = ktime_get_ns();
 		cmsched_match_move(&leg->window, from >> SECTOR_SHIFT, to >> SECTOR_SHIFT);
 		cms_stream_hurry(&leg->disk->sched, &leg->stream, within_ns ? now + within_ns : 0,
-				 part, now);
+				 cmsched_reader_writes(reader) || reader->direct ? 0 : part, now);
 		spin_unlock_irq(&leg->disk->lock);
 	}
 }
@@ -123,7 +121,8 @@ static void release(struct cmsched_reader *reader, struct address_space *mapping
 
 		if (first >= end)
 			continue;
-		if (mapping_mapped(mapping))
+		/* These may be anybody's mappings. */
+		if (reader->res->trusted && mapping_mapped(mapping))
 			unmap_mapping_range(mapping, (loff_t)first << PAGE_SHIFT,
 					    (loff_t)(end - first) << PAGE_SHIFT, false);
 		invalidate_mapping_pages(mapping, first, end - 1);

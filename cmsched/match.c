@@ -19,6 +19,7 @@
 
 struct subject_key {
 	const void *key;
+	uid_t owner;	/* see owner_of() */
 	u8 kind;
 	bool write;
 };
@@ -37,12 +38,24 @@ INTERVAL_TREE_DEFINE(struct cmsched_range, node, u64, subtree_last, RANGE_FIRST,
 /* A request that is being matched, and the best leg for it so far. */
 struct search {
 	struct cmsched_disk *disk;
+	uid_t owner;
 	bool write;
 	u64 sector;
 	struct cmsched_part *best;
 	u64 missed_at;
 	bool (*visit)(struct search *search, enum cmsched_key kind, const void *key);
 };
+
+/*
+ * Root's reservations cover everybody's I/O. A user's are kept apart and cover only
+ * that user's, so that they can neither capture nor hide anyone else's.
+ */
+#define EVERYBODY ((uid_t)-1)
+
+static uid_t owner_of(const struct cmsched_res *res)
+{
+	return res->trusted ? EVERYBODY : __kuid_val(res->uid);
+}
 
 static int compare_key(const void *wanted, const struct rb_node *node)
 {
@@ -51,6 +64,8 @@ static int compare_key(const void *wanted, const struct rb_node *node)
 
 	if (a->key != b->key)
 		return a->key < b->key ? -1 : 1;
+	if (a->owner != b->owner)
+		return a->owner < b->owner ? -1 : 1;
 	return a->kind != b->kind ? a->kind - b->kind : a->write - b->write;
 }
 
@@ -71,7 +86,9 @@ int cmsched_match_add(struct cmsched_range *ranges, u32 count, enum cmsched_key 
 	lockdep_assert_held(&cmsched_mutex);
 	if (!new)
 		return -ENOMEM;
-	new->key = (struct subject_key){ key, kind, ranges->leg->res->flags & CMSCHED_WRITE };
+	new->key = (struct subject_key){
+		key, owner_of(ranges->leg->res), kind, ranges->leg->res->flags & CMSCHED_WRITE
+	};
 	new->ranges = RB_ROOT_CACHED;
 
 	spin_lock_irq(&disk->lock);
@@ -133,7 +150,7 @@ void cmsched_match_move(struct cmsched_range *range, u64 first, u64 last)
 static struct cmsched_subject_node *find_subject(const struct search *search,
 						 enum cmsched_key kind, const void *key)
 {
-	struct subject_key wanted = { key, kind, search->write };
+	struct subject_key wanted = { key, search->owner, kind, search->write };
 
 	if (!search->disk->nr_subjects[kind])
 		return NULL;
@@ -145,20 +162,12 @@ static struct cmsched_subject_node *find_subject(const struct search *search,
 	for (range = ranges_iter_first(&(subject)->ranges, first, last), count = 0;	\
 	     range && count < CANDIDATES; range = ranges_iter_next(range, first, last), count++)
 
-/* A user's reservation must not capture, and so slow down, anybody else's I/O. */
-static bool may_claim(const struct cmsched_res *res)
-{
-	return res->trusted || uid_eq(current_uid(), res->uid) || cmsched_current_feeds(res);
-}
-
 /* Best is a stream that the request continues, then the one that has waited longest for one. */
 static u64 affinity(const struct search *search, const struct cmsched_part *leg)
 {
-	if (cmsched_current_feeds(leg->res))
-		return U64_MAX;
 	if (leg->next_sector == search->sector)
-		return U64_MAX - 1;
-	return U64_MAX - 2 - leg->stream.budget.nominal_ns;
+		return U64_MAX;
+	return U64_MAX - 1 - leg->stream.budget.nominal_ns;
 }
 
 static bool consider(struct search *search, struct cmsched_subject_node *subject, u64 place)
@@ -169,8 +178,7 @@ static bool consider(struct search *search, struct cmsched_subject_node *subject
 	if (!subject)
 		return false;
 	for_each_candidate(range, count, subject, place, place)
-		if (may_claim(range->leg->res) &&
-		    (!search->best || affinity(search, range->leg) > affinity(search, search->best)))
+		if (!search->best || affinity(search, range->leg) > affinity(search, search->best))
 			search->best = range->leg;
 	return search->best;
 }
@@ -215,8 +223,7 @@ static bool claim_stray_read(struct search *search, struct cmsched_subject_node 
 	int count, best = 0;
 
 	for_each_candidate(range, count, subject, 0, U64_MAX) {
-		struct cmsched_res *res = range->leg->res;
-		int likeness = may_claim(res) ? cmsched_reader_likeness(res->reader) : 0;
+		int likeness = cmsched_reader_likeness(range->leg->res->reader);
 
 		if (likeness > best) {
 			best = likeness;
@@ -255,11 +262,32 @@ static bool match_file(struct search *search, struct bio *bio)
 	       visit_request(search, CMSCHED_BY_EXTENTS, NULL);
 }
 
+static bool match_bio(struct search *search, struct bio *bio)
+{
+	return (search->disk->nr_subjects[CMSCHED_BY_PAGES] && match_file(search, bio)) ||
+	       visit_lineage(search, cgroup_of(bio));
+}
+
+/* The leg on @disk of the reservation that the current task is feeding, if it is. */
+static struct cmsched_part *fed_leg(struct cmsched_disk *disk, bool write)
+{
+	struct cmsched_reader *reader = cmsched_current_feeder();
+	struct cmsched_part *leg;
+
+	if (!reader || cmsched_reader_writes(reader) != write)
+		return NULL;
+	for_each_leg(leg, reader->res)
+		if (leg->disk == disk && leg->window.subject)
+			return leg;
+	return NULL;
+}
+
 /* The leg that @bio belongs to, if any. @missed_at: 1 + its offset, if it is a stray read. */
 struct cmsched_part *cmsched_match(struct cmsched_disk *disk, struct bio *bio, u64 *missed_at)
 {
 	struct search search = {
 		.disk = disk,
+		.owner = EVERYBODY,
 		.write = op_is_write(bio_op(bio)),
 		.sector = bio->bi_iter.bi_sector,
 		.visit = visit_request,
@@ -268,17 +296,25 @@ struct cmsched_part *cmsched_match(struct cmsched_disk *disk, struct bio *bio, u
 	lockdep_assert_held(&disk->lock);
 	if (!bio_has_data(bio))
 		return NULL;
-	if (disk->nr_subjects[CMSCHED_BY_PAGES] && match_file(&search, bio)) {
-		*missed_at = search.missed_at;
+	search.best = bio->bi_opf & REQ_META ? NULL : fed_leg(disk, search.write);
+	if (search.best)
 		return search.best;
-	}
 	rcu_read_lock();
-	visit_lineage(&search, cgroup_of(bio));
+	if (!match_bio(&search, bio) && disk->nr_users_legs) {
+		search.owner = __kuid_val(current_uid());
+		match_bio(&search, bio);
+	}
 	rcu_read_unlock();
+	*missed_at = search.missed_at;
 	return search.best;
 }
 
 /* A stream that has more queued than a block can need is not short of tags. */
+static bool needs_tags(const struct cmsched_part *leg)
+{
+	return leg->stream.queued < 8 + leg->stream.demand.bytes / SZ_64K;
+}
+
 static bool visit_task(struct search *search, enum cmsched_key kind, const void *key)
 {
 	struct cmsched_subject_node *subject = find_subject(search, kind, key);
@@ -287,25 +323,34 @@ static bool visit_task(struct search *search, enum cmsched_key kind, const void 
 
 	if (!subject)
 		return false;
-	for_each_candidate(range, count, subject, 0, U64_MAX) {
-		const struct cms_stream *stream = &range->leg->stream;
-
-		if (stream->queued < 8 + stream->demand.bytes / SZ_64K && may_claim(range->leg->res))
+	for_each_candidate(range, count, subject, 0, U64_MAX)
+		if (needs_tags(range->leg))
 			return true;
-	}
 	return false;
+}
+
+static bool match_task(struct search *search)
+{
+	return visit_task(search, CMSCHED_BY_DIRECT_USER, task_tgid(current)) ||
+	       visit_lineage(search, task_dfl_cgroup(current));
 }
 
 /* Could the request that the current task is about to make be a stream's? */
 bool cmsched_match_task(struct cmsched_disk *disk, bool write)
 {
-	struct search search = { .disk = disk, .write = write, .visit = visit_task };
+	struct search search = { disk, EVERYBODY, write, .visit = visit_task };
+	struct cmsched_part *leg = fed_leg(disk, write);
 	bool found;
 
 	lockdep_assert_held(&disk->lock);
+	if (leg)
+		return needs_tags(leg);
 	rcu_read_lock();
-	found = visit_task(&search, CMSCHED_BY_DIRECT_USER, task_tgid(current)) ||
-		visit_lineage(&search, task_dfl_cgroup(current));
+	found = match_task(&search);
+	if (!found && disk->nr_users_legs) {
+		search.owner = __kuid_val(current_uid());
+		found = match_task(&search);
+	}
 	rcu_read_unlock();
 	return found;
 }

@@ -18,6 +18,13 @@ static bool uses_cache(const struct cmsched_reader *reader)
 	return !cmsched_reader_writes(reader) && !reader->direct;
 }
 
+/* Readers share only with those of the same owner; others are as if not there. */
+static bool may_share(const struct cmsched_reader *other, const struct cmsched_reader *reader)
+{
+	return uses_cache(other) && other->res->trusted == reader->res->trusted &&
+	       (other->res->trusted || uid_eq(other->res->uid, reader->res->uid));
+}
+
 static u64 gap_memory(const struct cmsched_terms *terms, u64 gap)
 {
 	u64 step = max_t(u64, cms_played_bytes(terms, GAP_STEP_NS), PAGE_SIZE);
@@ -25,14 +32,12 @@ static u64 gap_memory(const struct cmsched_terms *terms, u64 gap)
 	return (div64_u64(gap, step) + 1) * step;
 }
 
-/* A follower must not outrun its leader's reservation, nor depend on another user's. */
+/* A follower must not outrun its leader's reservation. */
 static bool may_lead(const struct cmsched_reader *leader, const struct cmsched_reader *reader,
 		     const struct cmsched_terms *terms)
 {
 	return leader->grant.terms.rate_bytes >= terms->rate_bytes &&
 	       (leader->grant.booked || leader->leader) &&
-	       leader->res->trusted == reader->res->trusted &&
-	       (leader->res->trusted || uid_eq(leader->res->uid, reader->res->uid)) &&
 	       gap_memory(terms, leader->lead.position - reader->lead.position) <=
 	       cmsched_stream_memory_limit();
 }
@@ -43,7 +48,7 @@ static struct cmsched_reader *reader_ahead(struct cmsched_reader *reader)
 	struct cmsched_reader *ahead = reader;
 
 	list_for_each_entry_continue_reverse(ahead, &reader->title->readers, link)
-		if (uses_cache(ahead))
+		if (may_share(ahead, reader))
 			return uses_cache(reader) && may_lead(ahead, reader, &reader->grant.terms) ?
 			       ahead : NULL;
 	return NULL;
@@ -59,7 +64,7 @@ struct cmsched_reader *cmsched_share_follower(struct cmsched_reader *reader)
 	if (list_empty(&reader->link))
 		return NULL;
 	list_for_each_entry_continue(behind, &reader->title->readers, link) {
-		if (!uses_cache(behind))
+		if (!may_share(behind, reader))
 			continue;
 		gap = reader->lead.position - behind->lead.position;
 		if (reader_ahead(behind) == reader &&
@@ -107,7 +112,7 @@ u64 cmsched_share_prospect(struct cmsched_reader *reader, const struct cmsched_t
 	list_for_each_entry(other, &reader->title->readers, link) {
 		if (other == reader || other->lead.position < reader->lead.position)
 			break;
-		if (uses_cache(other))
+		if (may_share(other, reader))
 			ahead = other;
 	}
 	if (ahead && uses_cache(reader) && may_lead(ahead, reader, terms) &&
@@ -131,7 +136,7 @@ bool cmsched_share_outdated(struct cmsched_reader *reader)
 		return !grant->booked;
 	memory = memory_behind(leader, reader, &grant->terms);
 	return grant->booked || leader != reader->leader || memory > grant->memory_bytes ||
-	       memory + 2 * gap_memory(&grant->terms, 0) < grant->memory_bytes;
+	       (reader->res->trusted && memory + 2 * gap_memory(&grant->terms, 0) < grant->memory_bytes);
 }
 
 static bool depends_on(const struct cmsched_reader *reader, const struct cmsched_reader *other)

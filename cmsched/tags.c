@@ -7,7 +7,7 @@
 #include <linux/sbitmap.h>
 
 #include "elevator_interface.h"
-#include "title.h"
+#include "cmsched.h"
 
 /* Best effort gets half; writeback, which would take any number and gain nothing, 1/16. */
 #define SYNC_SHIFT 1
@@ -39,7 +39,7 @@ void cmsched_limit_depth(blk_opf_t opf, struct blk_mq_alloc_data *data)
 	unsigned long flags;
 	bool for_stream;
 
-	if (!READ_ONCE(disk->sched.nr_streams) || cmsched_current_is_feeder())
+	if (!READ_ONCE(disk->sched.nr_streams))
 		return;
 	spin_lock_irqsave(&disk->lock, flags);
 	for_stream = cmsched_match_task(disk, op_is_write(opf));

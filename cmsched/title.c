@@ -112,8 +112,9 @@ static struct cmsched_reader *reader_for(struct cmsched_title *title, const stru
 static void spare_from_throttling(struct cmsched_reader *reader, u64 since_ns)
 {
 	const struct cmsched_terms *terms = &reader->grant.terms;
-	u64 block = min_t(u64, cms_played_bytes(terms, terms->period_ns) + PAGE_SIZE, SZ_1G);
-	u64 earned = cms_played_bytes(terms, min(since_ns, CMSCHED_MAX_PERIOD_NS));
+	u64 block = min_t(u64, reader->booked_bytes, SZ_1G);
+	u64 earned = mul_u64_u64_div_u64(block, min(since_ns, 2 * terms->period_ns),
+					 terms->period_ns);
 	s64 pages;
 
 	reader->spared_bytes = min(reader->spared_bytes + earned + earned / 8, 2 * block);
@@ -233,7 +234,13 @@ struct inode *cmsched_title_hold(struct cmsched_title *title)
 	spin_lock(&title->lock);
 	if (!title->gone && down_read_trylock(&title->inode->i_sb->s_umount)) {
 		inode = title->inode;
-		ihold(inode);
+		/* Ours could be the last reference, and evicting would wait for a thaw that waits for us. */
+		if (!inode->i_nlink && inode->i_sb->s_writers.frozen != SB_UNFROZEN) {
+			up_read(&inode->i_sb->s_umount);
+			inode = NULL;
+		} else {
+			ihold(inode);
+		}
 	}
 	spin_unlock(&title->lock);
 	return inode;
@@ -368,8 +375,15 @@ void cmsched_reader_start(struct cmsched_reader *reader)
 
 void cmsched_reader_regrant(struct cmsched_reader *reader)
 {
+	struct cmsched_part *leg;
+	u64 bytes = 0;
+
+	for_each_leg(leg, reader->res)
+		bytes += leg->claim.demand.bytes;
 	spin_lock(&reader->title->lock);
 	reader->grant = reader->res->grant;
+	reader->booked_bytes = min(bytes, PAGE_SIZE + cms_played_bytes(&reader->grant.terms,
+								       reader->grant.terms.period_ns));
 	if (reader->grant.booked)
 		reader->leader = NULL;
 	spin_unlock(&reader->title->lock);

@@ -41,6 +41,7 @@ struct cmsched_title {
  * @link: in the title's readers; empty unless started
  * @destroyed: the reservation is over
  * @grant: a copy of the reservation's
+ * @booked_bytes: what the disks have really booked for it, each period
  * @file: the open file that it was last seen to use, as a key; or NULL
  * @process: who did so; also read under a disk's lock, as a key
  * @direct: that was with O_DIRECT
@@ -70,6 +71,7 @@ struct cmsched_reader {
 	struct list_head link;
 	bool destroyed;
 	struct cmsched_grant grant;
+	u64 booked_bytes;
 	const struct file *file;
 	struct pid *process;
 	bool direct;
@@ -135,8 +137,7 @@ void cmsched_reader_report(struct cmsched_reader *reader, struct cmsched_stream_
 
 /* feed.c */
 void cmsched_feed(struct work_struct *work);
-bool cmsched_current_is_feeder(void);
-bool cmsched_current_feeds(const struct cmsched_res *res);
+struct cmsched_reader *cmsched_current_feeder(void);
 
 /* share.c */
 u64 cmsched_share_prospect(struct cmsched_reader *reader, const struct cmsched_terms *terms);

@@ -42,6 +42,14 @@ static inline u64 cms_budget_renewal_ns(const struct cms_budget *budget,
 	return budget->opened_ns ? budget->nominal_ns - cms_jitter_ns(demand) : 0;
 }
 
+/* Let a new stream's first period begin no earlier than @ns. */
+static inline void cms_budget_defer(struct cms_budget *budget, const struct cms_demand *demand,
+				    u64 ns)
+{
+	if (ns > demand->period_ns)
+		*budget = (struct cms_budget){ .opened_ns = ns - demand->period_ns, .nominal_ns = ns };
+}
+
 void cms_budget_renew(struct cms_budget *budget, const struct cms_demand *demand, u64 at_ns,
 		      const struct cms_price *next);
 bool cms_budget_covers(const struct cms_budget *budget, const struct cms_demand *demand,

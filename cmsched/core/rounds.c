@@ -120,12 +120,16 @@ static u64 choose_round(const struct cms_sched *sched, const struct cms_stream *
 	if (stream->needed_ns && stream->needed_ns < deadline_ns)
 		return hurried_round(sched, stream, stream->needed_ns, work_ns, now);
 	/*
-	 * A stream that is behind, or wants more than its rate, gets best effort only
-	 * after its block. Kept waiting, it would fare worse than with no reservation.
+	 * A stream that wants more than its rate gets best effort only after its block;
+	 * kept waiting, it would fare worse than with no reservation. One that asks a piece
+	 * at a time falls behind while it waits, so it waits an eighth of its deadline. A
+	 * stream that is read ahead has said itself when it needs its data.
 	 */
-	if (stream->eager && cms_last_slack_ns(sched, now) >
-			     (s64)(work_ns + sched->model.full_seek_ns))
-		return hurried_round(sched, stream, now, work_ns, now);
+	if ((stream->eager || stream->patience) && !stream->needed_part &&
+	    cms_last_slack_ns(sched, now) > (s64)(work_ns + sched->model.full_seek_ns))
+		return hurried_round(sched, stream, stream->eager ? now :
+				     min(deadline_ns, now + stream->demand.deadline_ns / 8 * 5),
+				     work_ns, now);
 
 	round_ns = round_before(sched, deadline_ns);
 	/*

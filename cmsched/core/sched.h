@@ -27,7 +27,7 @@ enum cms_stream_state {
  * @queued: how many
  * @next_sector: the end of the last request dispatched
  * @needed_ns: if not 0, it would like its data by then, if that harms nobody
- * @needed_part: and how much that is, in 1/256 of a block
+ * @needed_part: and how much that is, in 1/256 of a block; 0 unless it is read ahead
  * @patience: for how many more visits the head will wait for its next request
  * @eager: it is behind, or has lately asked for more than its budget
  * @deadline_ns: by when the waiting requests were promised

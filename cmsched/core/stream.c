@@ -117,7 +117,7 @@ static void join(struct cms_sched *sched, struct cms_stream *stream, u64 now)
 		.seeks = stream->demand.seeks,
 	};
 
-	if (stream->needed_part)
+	if (stream->needed_ns && stream->needed_part)
 		load.transfer_ns = (load.transfer_ns * stream->needed_part >> 8) + 1;
 	forecast(sched, stream, max(period_end(stream), now));
 	cms_round_join(sched, stream, load, now);
@@ -185,7 +185,7 @@ void cms_stream_settle(struct cms_sched *sched, struct cms_stream *stream, u64 n
 
 	if (stream->queued && (renew(sched, stream, now) || stream->state != CMS_OVERRUN))
 		asked_ns = max(cms_stream_first(stream)->arrived_ns, stream->budget.opened_ns);
-	stream->eager = stream->state == CMS_OVERRUN || stream->patience == PATIENCE ||
+	stream->eager = stream->state == CMS_OVERRUN ||
 			(stream->overran_ns && now < stream->overran_ns + 3 * stream->demand.period_ns);
 	withdraw(sched, stream);
 	if (!stream->queued) {
@@ -325,7 +325,10 @@ void cms_stream_change(struct cms_sched *sched, struct cms_stream *stream,
 		cms_stream_settle(sched, stream, now);
 }
 
-/* Ask for @part/256 of a block by @needed_ns, as far as slack allows; 0 ends the hurry. */
+/*
+ * Ask for @part/256 of a block by @needed_ns, as far as slack allows; 0 ends the
+ * hurry. @part is 0 for a stream that is not being read ahead.
+ */
 void cms_stream_hurry(struct cms_sched *sched, struct cms_stream *stream, u64 needed_ns,
 		      u32 part, u64 now)
 {
@@ -333,7 +336,7 @@ void cms_stream_hurry(struct cms_sched *sched, struct cms_stream *stream, u64 ne
 	u64 before_ns = stream->needed_ns;
 
 	stream->needed_ns = needed_ns;
-	stream->needed_part = needed_ns ? clamp_t(u32, part, 16, 256) : 0;
+	stream->needed_part = min(part, 256U);
 	/* A stream that waits keeps its place, unless it needs its data sooner than it did. */
 	if (stream->state == CMS_WAITING && needed_ns &&
 	    (!before_ns || needed_ns + stream->demand.deadline_ns / 8 < before_ns) &&
