@@ -9,6 +9,8 @@
 
 /* Below this much garbage the log is not worth cleaning. */
 #define EV_LOG_SLACK_BLOCKS	64
+/* A commit is packed in one allocation, which must stay below 2 GiB. */
+#define EV_RELOG_BYTES		(1U << 30)
 #define EV_REPLAY_BLOCKS	256
 #define EV_MAX_LSN		(1ULL << 62)
 
@@ -34,7 +36,7 @@ static void relog(struct ev_volume *vol)
 	u64 budget = vol->dirty_bytes +
 		     2 * blocks_for(vol->dirty_bytes) * EV_LOG_PAYLOAD;
 
-	while (!list_empty(&vol->clean)) {
+	while (!list_empty(&vol->clean) && vol->dirty_bytes < EV_RELOG_BYTES) {
 		struct ev_item *item = list_first_entry(&vol->clean,
 							struct ev_item, log);
 		u64 span = vol->head + blocks_for(vol->dirty_bytes) - item->lsn;
