@@ -2,6 +2,7 @@
 # SPDX-License-Identifier: GPL-2.0
 # storage-mount.sh [FILES...]: time and memory of mount and fsck on the reference
 # disk, with files of one page.
+# files: /usr/bin/time
 # modules: crc32c-intel
 # memory: 3072
 # timeout: 3600
@@ -27,10 +28,10 @@ for files; do
 	must umount /mnt
 
 	before=$(unreclaimable_kib)
-	must time -o mount.time -f %e mount -t everest /dev/hda /mnt
+	must /test/files/time -o mount.time -f %e mount -t everest /dev/hda /mnt
 	kib=$(($(unreclaimable_kib) - before))
 	must umount /mnt
-	must time -o fsck.time -f '%e %M' fsck.everest -n /dev/hda >/dev/null
+	must /test/files/time -o fsck.time -f '%e %M' fsck.everest -n /dev/hda >/dev/null
 	echo "$files $(cat mount.time) $kib $(cat fsck.time)" |
 		awk '{ printf "%8d %8.2f %10.1f %7.2f %9.1f\n", $1, $2, $3 / 1024, $4, $5 / 1024 }'
 	remove_model_disk hda

@@ -3,12 +3,12 @@
 # crash.sh [OPERATIONS [SEED]]: cut the power at every flush of a workload.
 # programs: dmsetup
 # modules: dm-log-writes
+# kernels: 6.1 6.12
 # timeout: 3000
 # shellcheck shell=dash source=selftests/guest/everest.sh
 . /test/guest/everest.sh
 
 operations=${1:-16}
-[ "$KERNEL" != debug ] || operations=${1:-6}
 seed=${2:-7}
 
 everest_disk hda 13

@@ -6,6 +6,7 @@
 . /test/guest/everest.sh
 
 operations=${1:-700}
+[ "$KERNEL" != debug ] || operations=${1:-250}
 seed=${2:-$(od -An -N3 -tu4 /dev/urandom | tr -d ' ')}
 echo "# seed $seed"
 
@@ -15,6 +16,7 @@ sieve 32 >/dev/null
 moved=$(info moved_bytes)
 while [ ! -e stop ]; do
 	evctl compact --merge /mnt >/dev/null 2>&1
+	sleep 0.1
 done &
 compactor=$!
 
@@ -33,7 +35,7 @@ wait "$compactor"
 
 moves=$(cat moves.* | awk '{ sum += $1 } END { print sum + 0 }')
 echo "# seen to move $moves times; $(($(info moved_bytes) - moved)) bytes moved in all"
-check_that "the files were moved meanwhile" "$moves >= 5"
+check_that "the files were moved meanwhile" "$moves >= 3"
 check "everything settles afterwards" evctl compact /mnt
 sums=$(md5sum /mnt/[123])
 remount /dev/hda

@@ -2,6 +2,7 @@
 # SPDX-License-Identifier: GPL-2.0
 # mkfs.everest and evctl, and compaction as they show it.
 # programs: mkfs.ext4 blkid xmllint
+# kernels: 6.1 6.12
 # shellcheck disable=SC2317 # functions are called through check
 # shellcheck shell=dash source=selftests/guest/everest.sh
 . /test/guest/everest.sh

@@ -25,6 +25,8 @@
 /* Nearly all of the test's volume of 7 MiB, so that files must be moved. */
 #define BUDGET_PAGES	1700
 #define SECTOR		512
+/* More than two commits of so small a catalog. */
+#define UNDO_BLOCKS	32
 #define MARK		"acknowledged"
 
 enum kind { REPLACE, APPEND, OVERWRITE, TRUNCATE, RENAME, DELETE, COMPACT };
@@ -308,18 +310,32 @@ static void restore(const struct replay *r, long offset, long bytes)
 	expect(pwrite(r->disk, r->image + offset, bytes, offset) == bytes);
 }
 
-static void crash_here(struct replay *r)
+/* A mount commits, which changes the anchors and the log after its head. */
+static void undo_mount(const struct replay *r)
 {
 	const struct ev_disk_super *super = (const void *)r->image;
+	long ring = le64toh(super->log_blocks);
 
+	for (int copy = 0; copy < EV_LOG_COPIES; copy++) {
+		long block = le64toh(super->anchor[copy]);
+		const struct ev_disk_anchor *anchor = (const void *)(r->image + block * PAGE);
+		long place = le64toh(anchor->head) % ring;
+		long first = MIN(UNDO_BLOCKS, ring - place);
+
+		restore(r, block * PAGE, (1 + UNDO_BLOCKS - first) * PAGE);
+		restore(r, (block + 1 + place) * PAGE, first * PAGE);
+	}
+}
+
+static void crash_here(struct replay *r)
+{
 	r->points++;
 	run_fsck(r->device, r->points);
 	if (mount(r->device, "/mnt", "everest", 0, "compact=off"))
 		err(1, "crash point %ld: cannot mount", r->points);
 	check_files(r->points);
 	must(umount("/mnt"));
-	/* Undo what the mount has committed. */
-	restore(r, 0, le64toh(super->data_start) * EV_BLOCK_SIZE);
+	undo_mount(r);
 }
 
 /* Applies entries [@offset, @end) of the log: all, or some to the disk alone. */
