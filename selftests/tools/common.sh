@@ -8,16 +8,16 @@ now()
 	cut -d ' ' -f 1 /proc/uptime
 }
 
-# eventually COMMAND...: it succeeds within 20 s; on the host's clock, two minutes.
+# eventually COMMAND...: it succeeds within 20 s; on the host's clock, three minutes.
 eventually()
 {
-	local tries=100
+	local limit=20 step=0.2 end
 
-	on_virtual_time || tries=600
+	on_virtual_time || limit=180 step=1
+	end=$(($(date +%s) + limit))
 	until "$@"; do
-		tries=$((tries - 1))
-		[ $tries -gt 0 ] || return 1
-		sleep 0.2
+		[ "$(date +%s)" -lt $end ] || return 1
+		sleep $step
 	done
 }
 
@@ -110,12 +110,8 @@ check_on_time()
 	local name="$1"
 
 	shift
-	if on_virtual_time; then
-		[ "$(jq -s -c 'map(.late // .playback.hiccups) | [length, add]' "$@")" = "[$#,0]" ]
-		result $? "$name" || grep -H '' "$@" | explain
-	else
-		check_equal "$name (completion only)" "$(jq -s length "$@")" $#
-	fi
+	[ "$(jq -s -c 'map(.late // .playback.hiccups) | [length, add]' "$@")" = "[$#,0]" ]
+	result $? "$name" || grep -H '' "$@" | explain
 }
 
 # start_watch ARGUMENT...: cmwatch, which logs to /tmp/watch.log.

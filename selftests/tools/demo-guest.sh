@@ -40,4 +40,5 @@ compare "Viewers who saw one" "%d of $VIEWERS" '[.late, 1] | min'
 compare "Picture frozen, a viewer" "%.1f s" ".stalled_ns / 1e9 / $VIEWERS"
 row Backup "$(printf '%.1f MB/s' "$(cat before.backup)")" "$(printf '%.1f MB/s' "$(cat after.backup)")"
 echo
-echo "These figures are from the model disk, on virtual time."
+echo "These figures are from the model disk, on virtual time. nginx and"
+echo "mq-deadline have Debian's default settings; 'make bench' has tuned peers."

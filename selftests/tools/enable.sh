@@ -4,6 +4,7 @@
 # programs: dmsetup mkfs.ext4
 # modules: kyber-iosched dm_mod ext4 crc32c_generic scsi_debug sd_mod null_blk
 # files: selftests/tools/common.sh
+# kernels: 6.1 6.12
 # shellcheck shell=dash source=selftests/tools/common.sh
 . /test/files/common.sh
 
@@ -35,9 +36,7 @@ check_equal "doctor names a missing module and the wrong scheduler" "$(diagnosis
 check "and the way out" grep -q "scheduler is kyber; run 'cmctl enable /dev/hda'" doctor.json
 
 check "enable takes a path, and loads the module" cmctl enable /mnt --policy gss --groups 3
-if on_virtual_time; then
-	check_equal "the queue is fitted to the disk" "$(settings hda)" "[cmsched] 2048 332"
-fi
+check_equal "the queue is fitted to the disk" "$(settings hda)" "[cmsched] 2048 332"
 check_equal "status shows it" \
 	"$(cmctl status --json | jq -c '.disks[] | [.name, .policy, .calibrated]')" '["hda","gss",true]'
 before="$(reads hda) $(settings hda)"

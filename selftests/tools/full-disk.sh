@@ -5,6 +5,7 @@
 # modules: ext4 crc32c_generic
 # files: selftests/tools/common.sh
 # setup: selftests/tools/provide.sh clips
+# kernels: 6.1 6.12
 # shellcheck shell=dash source=selftests/tools/common.sh disable=SC2317
 . /test/files/common.sh
 
@@ -99,8 +100,6 @@ play
 wait "$player"
 check "deny: the player's reads fail" grep -q "Operation not permitted" player.err
 check "a scan's do not" head -c 100000 /mnt/film
-if on_virtual_time; then
-	check "nor those of a copy that it does not know by name" paced --rate 1MB/s /mnt/film
-fi
+check "nor those of a copy that it does not know by name" paced --rate 1MB/s /mnt/film
 stop_watch
 finish

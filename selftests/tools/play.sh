@@ -5,7 +5,7 @@
 # modules: xfs
 # files: selftests/tools/common.sh
 # setup: selftests/tools/provide.sh clips
-# kernels: 6.12 debug
+# kernels: 6.12
 # shellcheck shell=dash source=selftests/tools/common.sh
 . /test/files/common.sh
 

@@ -5,6 +5,7 @@
 # modules: ext4 btrfs crc32c_generic aesni_intel loop dm_snapshot dm_crypt ecb raid1 raid456
 # files: selftests/tools/common.sh
 # setup: selftests/tools/provide.sh mdadm mkfs.btrfs
+# kernels: 6.12
 # shellcheck shell=dash source=selftests/tools/common.sh
 . /test/files/common.sh
 
@@ -53,16 +54,13 @@ check_equal "a member of the group, who may not read tables, still finds the dis
 		cmctl run /dev/dm-0 --rate 1Mbit -- cmctl list --json | jq -r '.streams[0].disks')" hdb
 dmsetup remove volume
 
-# The debug kernel is built without btrfs.
-if [ "$KERNEL" != debug ]; then
-	must modprobe btrfs
-	must mkfs.btrfs -qfK -b 200M /dev/hda >/dev/null
-	must mount -t btrfs /dev/hda /mnt
-	make_file /mnt/film 1
-	refused btrfs "btrfs.*checksums" --file /mnt/film
-	check_fails "doctor names it" 1 "fault.*btrfs" cmctl doctor /mnt
-	umount /mnt
-fi
+must modprobe btrfs
+must mkfs.btrfs -qfK -b 200M /dev/hda >/dev/null
+must mount -t btrfs /dev/hda /mnt
+make_file /mnt/film 1
+refused btrfs "btrfs.*checksums" --file /mnt/film
+check_fails "doctor names it" 1 "fault.*btrfs" cmctl doctor /mnt
+umount /mnt
 
 must mdadm -q --create /dev/md0 --run --assume-clean --size 64M -l 5 -n 3 /dev/hd[abc] 2>/dev/null
 refused "writes to RAID 5" "stripe cache" /dev/md0 --pid $$ --write
@@ -92,12 +90,10 @@ mount_new ext4 /dev/hdc1 /outer
 mount_new ext4 /dev/hdc2 /inner
 make_file /outer/film 4
 make_file /inner/film 4
-if on_virtual_time; then
-	check_that "a partition in the inner zone books more time" \
-		"$(booked /dev/hdc2 --pid $$) > 1.4 * $(booked /dev/hdc1 --pid $$)"
-	check_that "and so does a file there" \
-		"$(booked --file /inner/film) > 1.4 * $(booked --file /outer/film)"
-fi
+check_that "a partition in the inner zone books more time" \
+	"$(booked /dev/hdc2 --pid $$) > 1.4 * $(booked /dev/hdc1 --pid $$)"
+check_that "and so does a file there" \
+	"$(booked --file /inner/film) > 1.4 * $(booked --file /outer/film)"
 # Writing every other block leaves pieces of 64 KiB.
 for block in $(seq 0 2 62); do
 	dd if=/dev/zero of=/outer/pieces bs=64k seek="$block" count=1 conv=notrunc,fsync 2>/dev/null

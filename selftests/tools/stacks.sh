@@ -5,6 +5,7 @@
 # modules: xfs ext4 crc32c_generic dm_crypt xts ecb aesni_intel raid0 raid1 raid10 raid456 fuse
 # files: selftests/tools/common.sh
 # setup: selftests/tools/provide.sh lvm mdadm mergerfs
+# kernels: 6.1 6.12
 # shellcheck shell=dash source=selftests/tools/common.sh
 . /test/files/common.sh
 
@@ -53,7 +54,7 @@ holds()
 		"$(streams 'map([.legs[].name] | sort | join(" ")) | unique | join(",")')" "$disks"
 	check_that "$name: the bytes were the stream's" \
 		"$(streams 'map(.bytes) | min') > 0.97 * $MIB * 1048576"
-	on_virtual_time && check_equal "$name: no deadline was missed" "$(streams 'map(.misses) | add')" 0
+	check_equal "$name: no deadline was missed" "$(streams 'map(.misses) | add')" 0
 	remove_streams
 }
 
@@ -67,7 +68,7 @@ records()
 	workload -t 4 -f /mnt recorder,rate=1048576 | jq .recorder >recorder.json
 	signal_load STOP "$2"
 	check_on_time "$1: a recorder is never held up" recorder.json
-	on_virtual_time && check_equal "$1: its writeback is the stream's, and on time" \
+	check_equal "$1: its writeback is the stream's, and on time" \
 		"$(streams '.[0] | [.bytes >= 2 * 1048576, .misses] | tostring')" "[true,0]"
 	remove_streams
 }
@@ -107,15 +108,13 @@ must modprobe -a dm_crypt raid0 raid1 raid10 raid456 fuse
 
 mount_new xfs /dev/hda1 /mnt
 holds "XFS on a partition" hda read direct mmap sendfile
-if on_virtual_time; then
-	drop_caches
-	set_scheduler hda mq-deadline
-	signal_load CONT hda
-	check_that "under mq-deadline, that load makes a player late" \
-		"$(paced --rate $RATE --length 4s /mnt/read | jq .late) > 0"
-	signal_load STOP hda
-	must cmctl enable /dev/hda
-fi
+drop_caches
+set_scheduler hda mq-deadline
+signal_load CONT hda
+check_that "under mq-deadline, that load makes a player late" \
+	"$(paced --rate $RATE --length 4s /mnt/read | jq .late) > 0"
+signal_load STOP hda
+must cmctl enable /dev/hda
 umount /mnt
 on ext4 /dev/hda1 "ext4 on a partition" hda
 

@@ -3,7 +3,7 @@
 # A bad command line gets a clear error and changes nothing; a good one does as it says.
 # programs: setpriv script
 # files: selftests/tools/common.sh /lib/terminfo/v/vt100
-# kernels: 6.12 debug
+# kernels: 6.12
 # shellcheck shell=dash source=selftests/tools/common.sh
 . /test/files/common.sh
 
@@ -78,7 +78,6 @@ check_equal "modify changes the terms" "$(streams '.[0] | "\(.rate_bytes) \(.per
 cmctl events --json --count 1 >event.json &
 listener=$!
 must eventually grep -qs '^[0-9]* (cmctl) S' /proc/$listener/stat
-on_virtual_time || sleep 3
 cmctl remove "$id"
 wait $listener
 check_equal "events tells of its removal" "$(jq -r '.event | "\(.id) \(.type) \(.cause)"' event.json)" \

@@ -5,6 +5,7 @@
 # modules: xfs fuse
 # files: selftests/tools/common.sh
 # setup: selftests/tools/provide.sh clips mergerfs
+# kernels: 6.1 6.12
 # shellcheck shell=dash source=selftests/tools/common.sh
 . /test/files/common.sh
 
@@ -24,6 +25,16 @@ play()
 stock()
 {
 	must dd if=/test/clips/clip.mkv of="$1" bs=4M conv=fsync 2>/dev/null
+}
+
+scan()
+{
+	local name
+
+	for name in b c d; do
+		head -c 65536 /mnt/library/$name >/dev/null
+		tail -c 65536 /mnt/library/$name >/dev/null
+	done
 }
 
 afresh()
@@ -49,24 +60,24 @@ start_load hda
 play read --length 12s /mnt/library/a
 first=$player
 play mmap --length 12s --method mmap "/mnt/library/$AWKWARD"
-must eventually has_streams 2
-for name in b c d; do
-	head -c 65536 /mnt/library/$name >/dev/null
-	tail -c 65536 /mnt/library/$name >/dev/null
-done
+must eventually logged reserved library/a
+must eventually logged reserved film
+scan
+sleep 0.3
+check "a scan that the load has slowed keeps no stream" has_streams 2
 check_equal "playback is reserved at the container's rate" \
 	"$(streams 'map(.rate_bytes / 200000 | . > 0.95 and . < 1.2) | tostring')" "[true,true]"
 wait $first $player
 stop_load
 check_on_time "it is never late" read.json mmap.json
-on_virtual_time && check_equal "the scan beside it got nothing" "$(grep -c '"reserved"' watch.log)" 2
 check_equal "each name stays on its line" "$(grep -vc '^EVENT=' watch.log)" 0
 check "closing releases it" eventually logged released "library/a.*closed"
 
 afresh
 play outside --length 4s /mnt/elsewhere/a
+scan
 wait $player
-check_equal "other folders of the file system are left alone" "$(cat watch.log)" ""
+check_equal "a quick scan, and other folders, are left alone" "$(cat watch.log)" ""
 mkdir /media
 /usr/bin/unshare -m sh -c "mount --bind /mnt/library /media && exec paced --rate $RATE /media/a" >/dev/null &
 check "a container's reader is known by the library's path" eventually logged reserved /mnt/library/a
@@ -98,8 +109,9 @@ rm /mnt/library/d
 wait $first $player
 check_on_time "titles that are replaced or deleted play on" old.json gone.json
 check "and are released" eventually has_streams 0
+: >watch.log
 play new /mnt/library/c
-must eventually has_streams 1
+must eventually logged reserved
 check_that "the new title has its own rate" "$(streams '.[0].rate_bytes') > 400000"
 kill $player
 
@@ -110,6 +122,7 @@ truncate -s 4096G /mnt/library/huge.mkv
 for name in noise.mkv huge.mkv; do
 	play bad /mnt/library/$name
 	check "$name is left as best effort" eventually logged ignored "$name.*bit rate is unknown"
+	check "with no stream" eventually has_streams 0
 	kill $player
 done
 wait $player 2>/dev/null

@@ -4,7 +4,6 @@
 . /test/files/common.sh
 
 VIEWERS=9
-on_virtual_time || VIEWERS=3
 FILM_SECONDS=15
 
 title()
@@ -26,6 +25,7 @@ stock_library()
 		must dd if="/test/films/$(basename "$(title "$i")")" of="/srv/$(title "$i")" \
 			bs=4M oflag=direct 2>/dev/null
 	done
+	sync
 }
 
 # As Debian sets it up on a host with four cores.

@@ -77,15 +77,13 @@ enum passage { PASS, HOLD, DENY };
  * @link: in the order of arrival
  * @state: see above
  * @opened_ns: when it was first heard of
- * @first_read_ns: or 0
  * @last_read_ns: or 0
- * @looked_ns: when /proc was last searched for it
- * @stale: descriptors have been opened or closed since then
+ * @stale: descriptors have been opened or closed since /proc was searched
  * @mapped: it reads through a mapping, of which fanotify tells nothing
  * @passage: what becomes of its reads
  * @program: its name; this and the rest are known once it has settled
  * @path: in the library
- * @rate_bytes: known once it is playing
+ * @rate_bytes: a guess until it is playing
  * @nr_readers: at least 1
  * @readers: in the order of arrival
  */
@@ -95,9 +93,7 @@ struct visit {
 	TAILQ_ENTRY(visit) link;
 	enum visit_state state;
 	uint64_t opened_ns;
-	uint64_t first_read_ns;
 	uint64_t last_read_ns;
-	uint64_t looked_ns;
 	bool stale;
 	bool mapped;
 	enum passage passage;
@@ -134,6 +130,8 @@ void drain_fanotify(int group, uint64_t now_ns,
 void visit_heard(const struct use *use, uint64_t mask, uint64_t now_ns);
 /* Returns whether there are any. */
 bool visits_tend(uint64_t now_ns);
+/* Whether fanotify has told of no read for too long. */
+bool visit_is_quiet(const struct visit *visit, uint64_t now_ns);
 enum passage visit_passage(const struct use *use);
 bool file_is_gated(struct file_id file);
 
@@ -141,6 +139,8 @@ bool file_is_gated(struct file_id file);
 bool reader_review(struct visit *visit, struct reader *reader, uint64_t now_ns);
 bool reader_release(const struct visit *visit, struct reader *reader, const char *why);
 void reader_reserve(struct visit *visit, struct reader *reader, bool room_made, uint64_t now_ns);
+/* The probe has ended: give a provisional stream the real rate, or end it. */
+void reader_confirm(const struct visit *visit, struct reader *reader);
 /* Whether it has been refused, and is known not to be a copy. */
 bool reader_is_turned_away(const struct visit *visit, const struct reader *reader);
 

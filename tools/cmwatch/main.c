@@ -24,7 +24,7 @@ static const struct cli_command program = {
 	.options = (const struct cli_option[]) {
 		{ "when-full", 'f', "ACTION", "best-effort (the default), queue or deny" },
 		{ "queue-time", 'q', "TIME", "hold a queued reader for at most so long (30s)" },
-		{ "settle", 's', "TIME", "reading for less than this is a scan (500ms)" },
+		{ "settle", 's', "TIME", "a file that is open for less is being scanned (500ms)" },
 		{ "idle", 'i', "TIME", "release a reader that rests for so long (30s)" },
 		{ "ignore", 'x', "PROGRAM", "never reserve for it, or hinder it; may be a pattern" },
 		{ "json", 'J', NULL, "log in JSON" },

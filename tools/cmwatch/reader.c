@@ -55,11 +55,6 @@ static void sample(const struct visit *visit, struct reader *reader,
 	reader->sampled_ns = now_ns;
 }
 
-static bool is_quiet(const struct visit *visit, uint64_t now_ns)
-{
-	return now_ns - visit->last_read_ns > settings.idle_ns && visit->passage != HOLD;
-}
-
 static bool review_stream(const struct visit *visit, struct reader *reader, uint64_t now_ns)
 {
 	struct cmsched_stream_info stream;
@@ -75,7 +70,7 @@ static bool review_stream(const struct visit *visit, struct reader *reader, uint
 		enter(reader, READER_BULK, now_ns + judge_rest_ns(&reader->judge, visit->rate_bytes));
 		return true;
 	}
-	if (is_quiet(visit, now_ns) && (!visit->mapped || stream.idle_ns > settings.idle_ns)) {
+	if (visit_is_quiet(visit, now_ns) && (!visit->mapped || stream.idle_ns > settings.idle_ns)) {
 		reader_release(visit, reader, "idle");
 		enter(reader, READER_IDLE, now_ns + settings.idle_ns);
 		return true;
@@ -86,7 +81,7 @@ static bool review_stream(const struct visit *visit, struct reader *reader, uint
 static void review_unreserved(const struct visit *visit, struct reader *reader, uint64_t now_ns)
 {
 	sample(visit, reader, NULL, now_ns);
-	if (!visit->mapped && is_quiet(visit, now_ns))
+	if (!visit->mapped && visit_is_quiet(visit, now_ns))
 		enter(reader, READER_IDLE, 0);
 	else if (judge_is_bulk(&reader->judge, visit->rate_bytes) && reader->offset)
 		enter(reader, READER_BULK, 0);
@@ -99,7 +94,7 @@ bool reader_review(struct visit *visit, struct reader *reader, uint64_t now_ns)
 {
 	struct proc_link link;
 
-	if (reader->state == READER_IDLE && !is_quiet(visit, now_ns))
+	if (reader->state == READER_IDLE && !visit_is_quiet(visit, now_ns))
 		enter(reader, READER_WANTING, 0);
 	if (now_ns - reader->sampled_ns < SAMPLE_NS)
 		return false;
@@ -138,7 +133,9 @@ void reader_reserve(struct visit *visit, struct reader *reader, bool room_made, 
 			.descriptor = reader->descriptor, .state = READER_RESERVED, .id = add.id,
 			.sampled_ns = now_ns, .offset = add.position, .position = add.position,
 		};
-		log_event("reserved", visit, add.id, NULL);
+		log_event(visit->state == VISIT_PROBING ? "provisional" : "reserved", visit, add.id, NULL);
+	} else if (visit->state == VISIT_PROBING) {
+		reader->retry_ns = UINT64_MAX;
 	} else if (err == -ENOSPC) {
 		if (!reader->refused_ns)
 			log_event("refused", visit, 0, cmsched_error());
@@ -150,6 +147,18 @@ void reader_reserve(struct visit *visit, struct reader *reader, bool room_made, 
 		reader->failed = true;
 		enter(reader, READER_WANTING, now_ns + RETRY_FAILED_NS);
 	}
+}
+
+void reader_confirm(const struct visit *visit, struct reader *reader)
+{
+	struct cmsched_modify modify = { .id = reader->id, .terms.rate_bytes = visit->rate_bytes };
+
+	if (reader->id && visit->rate_bytes && !cmsched_modify(control, &modify)) {
+		log_event("reserved", visit, reader->id, NULL);
+		return;
+	}
+	reader_release(visit, reader, "it was provisional");
+	enter(reader, READER_WANTING, 0);
 }
 
 bool reader_is_turned_away(const struct visit *visit, const struct reader *reader)

@@ -7,8 +7,10 @@
 
 #define MAX_VISITS	16384
 #define MAX_READERS	256	/* of one visit */
-/* A file that is opened and not read is checked for a mapping for so long. */
+/* A file that is opened and not read counts as idle after so long. */
 #define UNREAD_NS	(5 * NSEC_PER_SEC)
+/* On a busy disk a probe takes seconds, which the player cannot wait for. 25 Mbit/s. */
+#define PROVISIONAL_RATE 3125000
 
 static TAILQ_HEAD(, visit) visits = TAILQ_HEAD_INITIALIZER(visits);
 static void *visits_by_use;
@@ -38,7 +40,6 @@ static struct visit *begin_visit(const struct use *use, uint64_t now_ns)
 
 	visit->use = *use;
 	visit->opened_ns = now_ns;
-	visit->looked_ns = now_ns;
 	must_alloc(tsearch(visit, &visits_by_use, compare_uses));
 	TAILQ_INSERT_TAIL(&visits, visit, link);
 	nr_visits++;
@@ -64,10 +65,8 @@ void visit_heard(const struct use *use, uint64_t mask, uint64_t now_ns)
 		visit = begin_visit(use, now_ns);
 	if (!visit)
 		return;
-	if (mask & FAN_ACCESS) {
-		visit->first_read_ns = visit->first_read_ns ?: now_ns;
+	if (mask & FAN_ACCESS)
 		visit->last_read_ns = now_ns;
-	}
 	if (mask & (FAN_OPEN | FAN_CLOSE))
 		visit->stale = true;
 	/* If the process has the file open twice, its next read begins a new visit. */
@@ -119,44 +118,40 @@ static bool is_ignored_program(const struct visit *visit)
 	return has_idle_priority(visit->use.pid);
 }
 
-/* A scan looks into a file and moves on. Playback is still reading a little later. */
-static bool has_settled(struct visit *visit, uint64_t now_ns)
-{
-	struct proc_link link;
-
-	if (visit->first_read_ns && visit->last_read_ns - visit->first_read_ns >= settings.settle_ns)
-		return true;
-	if (now_ns - visit->looked_ns < MAX(settings.settle_ns, NSEC_PER_SEC / 2))
-		return false;
-	visit->looked_ns = now_ns;
-	visit->mapped = now_ns - visit->opened_ns < settings.settle_ns + UNREAD_NS &&
-			find_link(&visit->use, MAPPING, &link);
-	return visit->mapped;
-}
-
+/*
+ * A scan looks into a file and moves on; playback still has it open. Reads are
+ * not waited for: on a busy disk, the first of them may itself take seconds.
+ */
 static void settle(struct visit *visit)
 {
 	struct proc_link link;
 
 	program_name(visit->use.pid, visit->program, sizeof(visit->program));
-	if (!is_ignored_program(visit))
+	if (!is_ignored_program(visit)) {
+		visit->mapped = find_link(&visit->use, MAPPING, &link);
 		find_readers(visit);
+	}
 	if (visit->nr_readers && find_link(&visit->use, visit->readers[0].descriptor, &link))
 		visit->path = library_path(&link, visit->use.file);
+	visit->rate_bytes = PROVISIONAL_RATE;
 	visit->state = visit->path ? VISIT_PROBING : VISIT_IGNORED;
 }
 
 static void learn_rate(struct visit *visit)
 {
-	int err = title_rate(visit, &visit->rate_bytes);
+	uint64_t rate_bytes;
+	int err = title_rate(visit, &rate_bytes);
 
 	if (err == -ESTALE)
 		visit->stale = true;
 	if (err == -EAGAIN || err == -ESTALE)
 		return;
+	visit->rate_bytes = err ? 0 : rate_bytes;
+	visit->state = err ? VISIT_IGNORED : VISIT_PLAYING;
 	if (err)
 		log_event("ignored", visit, 0, cmsched_error());
-	visit->state = err ? VISIT_IGNORED : VISIT_PLAYING;
+	for (size_t i = 0; i < visit->nr_readers; i++)
+		reader_confirm(visit, &visit->readers[i]);
 }
 
 /* This may end the visit. Returns whether a stream was released. */
@@ -164,12 +159,12 @@ static bool review(struct visit *visit, uint64_t now_ns)
 {
 	bool released = false;
 
-	if (visit->state == VISIT_SETTLING && has_settled(visit, now_ns))
+	if (visit->state == VISIT_SETTLING && now_ns - visit->opened_ns < settings.settle_ns)
+		return false;
+	if (visit->state == VISIT_SETTLING)
 		settle(visit);
-	if (visit->state == VISIT_SETTLING || visit->state == VISIT_IGNORED) {
-		uint64_t patience_ns = visit->last_read_ns ? settings.idle_ns : UNREAD_NS;
-
-		if (now_ns - (visit->last_read_ns ?: visit->opened_ns) > settings.settle_ns + patience_ns)
+	if (visit->state == VISIT_IGNORED) {
+		if (visit_is_quiet(visit, now_ns))
 			end_visit(visit);
 		return false;
 	}
@@ -211,7 +206,8 @@ static enum passage choose_passage(const struct visit *visit, uint64_t now_ns)
 {
 	const struct reader *first = &visit->readers[0];
 
-	if (settings.when_full == FULL_BEST_EFFORT || has_stream(visit) || visit->mapped)
+	if (settings.when_full == FULL_BEST_EFFORT || has_stream(visit) || visit->mapped ||
+	    !visit->last_read_ns)
 		return PASS;
 	for (size_t i = 0; i < visit->nr_readers; i++)
 		if (!reader_is_turned_away(visit, &visit->readers[i]))
@@ -249,9 +245,16 @@ bool visits_tend(uint64_t now_ns)
 		room_made |= review(visit, now_ns);
 	}
 	TAILQ_FOREACH(visit, &visits, link)
-		if (visit->state == VISIT_PLAYING)
+		if (visit->state == VISIT_PROBING || visit->state == VISIT_PLAYING)
 			serve(visit, room_made, now_ns);
 	return nr_visits;
+}
+
+bool visit_is_quiet(const struct visit *visit, uint64_t now_ns)
+{
+	if (!visit->last_read_ns)
+		return now_ns - visit->opened_ns > settings.settle_ns + UNREAD_NS;
+	return now_ns - visit->last_read_ns > settings.idle_ns && visit->passage != HOLD;
 }
 
 enum passage visit_passage(const struct use *use)
