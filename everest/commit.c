@@ -119,16 +119,16 @@ static void commit_work(struct work_struct *work)
 {
 	struct everest_fs *fs = container_of(to_delayed_work(work),
 					     struct everest_fs, commit_work);
-	int err;
+	s64 asked = atomic64_read_acquire(&fs->commits_asked);
+	int err = everest_failed(fs) ? 0 : commit_changes(fs);
 
-	if (everest_failed(fs))
-		return;
-	err = commit_changes(fs);
-	if (!err)
-		return;
-	WRITE_ONCE(fs->failed, true);
-	everest_err(fs, "cannot commit (error %d), so now read-only; what was synced is safe. Unmount, check the disk and run fsck.everest",
-		    err);
+	if (err) {
+		WRITE_ONCE(fs->failed, true);
+		everest_err(fs, "cannot commit (error %d), so now read-only; what was synced is safe. Unmount, check the disk and run fsck.everest",
+			    err);
+	}
+	atomic64_set_release(&fs->commits_answered, asked);
+	wake_up_all(&fs->commit_wait);
 }
 
 void everest_commit_init(struct everest_fs *fs)
@@ -138,13 +138,17 @@ void everest_commit_init(struct everest_fs *fs)
 	fs->device.flush = device_flush;
 	fs->device.blocks = bdev_nr_bytes(fs->sb->s_bdev) >> EV_BLOCK_SHIFT;
 	INIT_DELAYED_WORK(&fs->commit_work, commit_work);
+	init_waitqueue_head(&fs->commit_wait);
 }
 
 /* Makes stable all changes so far, and all data whose write has completed. */
 int everest_commit(struct everest_fs *fs)
 {
+	s64 ticket = atomic64_inc_return(&fs->commits_asked);
+
+	/* Flushing the work would not do: another caller can requeue it behind our barrier. */
 	mod_delayed_work(fs->workqueue, &fs->commit_work, 0);
-	flush_delayed_work(&fs->commit_work);
+	wait_event(fs->commit_wait, atomic64_read_acquire(&fs->commits_answered) >= ticket);
 	return everest_failed(fs) ? -EIO : 0;
 }
 

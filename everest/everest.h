@@ -50,6 +50,9 @@ struct everest_fs {
 
 	struct workqueue_struct *workqueue;
 	struct delayed_work commit_work;
+	atomic64_t commits_asked;	/* tickets */
+	atomic64_t commits_answered;	/* the last taken before a finished commit began */
+	wait_queue_head_t commit_wait;
 	struct work_struct ioend_work;
 	spinlock_t ioend_lock;		/* ioends */
 	struct list_head ioends;

@@ -11,6 +11,7 @@
 static int zero_part(struct inode *inode, loff_t start, loff_t end)
 {
 	struct everest_fs *fs = everest_fs(inode);
+	loff_t size = i_size_read(inode);
 	enum ev_state state;
 	int err = 0;
 
@@ -19,11 +20,17 @@ static int zero_part(struct inode *inode, loff_t start, loff_t end)
 	down_read(&fs->map_lock);
 	state = ev_lookup(&fs->vol, inode->i_ino, start >> EV_BLOCK_SHIFT).state;
 	up_read(&fs->map_lock);
-	/* iomap takes an unwritten block for zeros, whatever the cache has. */
-	if (state == EV_UNWRITTEN || state == EV_PENDING)
+	/*
+	 * iomap takes an unwritten block for zeros, whatever the cache has; and
+	 * writeback can make a delayed block unwritten at any moment.
+	 */
+	if (state == EV_UNWRITTEN || state == EV_PENDING || (state == EV_DELAYED && start < size))
 		err = filemap_write_and_wait_range(inode->i_mapping, start, end - 1);
-	return err ?: iomap_zero_range(inode, start, end - start, NULL,
-				       &everest_read_ops);
+	err = err ?: iomap_zero_range(inode, start, end - start, NULL, &everest_read_ops);
+	/* Some kernels extend the file over what they zero, though the caller may yet fail. */
+	if (i_size_read(inode) > size)
+		i_size_write(inode, size);
+	return err;
 }
 
 /* Zeroes from @start to the end of its block, or to @end if that is sooner. */
@@ -396,7 +403,7 @@ int everest_fsync(struct file *file, loff_t start, loff_t end, int datasync)
 	int err = file_write_and_wait_range(file, start, end);
 
 	if (err || sb_rdonly(inode->i_sb))
-		return err;
+		return err ?: everest_failed(fs) ? -EIO : 0;
 	if (!datasync) {
 		everest_lock(fs);
 		everest_store(inode);

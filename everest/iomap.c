@@ -130,7 +130,9 @@ static int write_begin(struct inode *inode, loff_t pos, loff_t length,
 
 	if (everest_failed(fs))
 		return -EROFS;
-	if (state >= EV_PENDING || (state == EV_DELAYED && !direct))
+	/* Writing into a pending extent splits it, which a full catalog must be able to refuse. */
+	if (state > EV_PENDING || (state == EV_PENDING && !ev_catalog_full(&fs->vol, false)) ||
+	    (state == EV_DELAYED && !direct))
 		return 0;
 	if (flags & IOMAP_NOWAIT)
 		return -EAGAIN;

@@ -16,6 +16,9 @@ check_fails "a full disk refuses a write" 1 "No space" dd if=/dev/zero of=/mnt/f
 check_equal "only after its last page" "$(stat -c %s /mnt/filler)" "$room"
 check_fails "and a direct one" 1 "No space" dd if=title of=/mnt/more bs=4k oflag=direct
 check_fails "and fallocate" 1 "No space" fallocate -l 4096 /mnt/more
+size=$(stat -c %s /mnt/title)
+check_fails "and one that would extend a file" 1 "No space" fallocate -l $((size + 65536)) /mnt/title
+check_equal "which keeps its size" "$(stat -c %s /mnt/title)" "$size"
 check "what it took can be synced" sync /mnt/filler
 check "and overwritten" dd if=title of=/mnt/filler bs=1M conv=notrunc,fsync
 check "and compacted" evctl compact /mnt
@@ -71,6 +74,8 @@ flakey
 check_fails "the volume is then read-only" 1 "Read-only" rm /mnt/title
 check_equal "and says so" "$(info failed)" true
 check "but still reads" cmp title /mnt/title
+must mount -o remount,ro /mnt
+check_fails "fsync goes on failing after a remount" 1 "I/O|Input/output" sync /mnt/lost
 finish_volume /dev/dm-0
 must mount -t everest /dev/dm-0 /mnt
 check "what was synced is intact" cmp title /mnt/title
