@@ -323,6 +323,19 @@ static u64 write_behind(struct cmsched_reader *reader, struct inode *inode)
 	return reader->written_ns + period_ns - now;
 }
 
+/* What was read ahead before the reader turned out to be direct was not its doing. */
+static void refund_read_ahead(struct cmsched_res *res)
+{
+	struct cmsched_part *leg;
+
+	for_each_leg(leg, res) {
+		spin_lock_irq(&leg->disk->lock);
+		if (leg->stream.needed_part)
+			cms_stream_refund(&leg->disk->sched, &leg->stream, ktime_get_ns());
+		spin_unlock_irq(&leg->disk->lock);
+	}
+}
+
 /* Keep the legs matching whoever uses direct I/O, and the rounds suited to that. */
 static void update_direct_user(struct cmsched_reader *reader)
 {
@@ -340,6 +353,8 @@ static void update_direct_user(struct cmsched_reader *reader)
 			if (user)
 				cmsched_match_add(&leg->direct, 1, CMSCHED_BY_DIRECT_USER, user);
 		}
+		if (user && res->trusted)
+			refund_read_ahead(res);
 		if (res->flags & CMSCHED_AUTO_PERIOD && res->grant.booked)
 			cmsched_book(res);
 	}

@@ -156,6 +156,7 @@ void cms_stream_change(struct cms_sched *sched, struct cms_stream *stream,
 		       const struct cms_demand *demand, u64 now);
 void cms_stream_hurry(struct cms_sched *sched, struct cms_stream *stream, u64 needed_ns,
 		      u32 part, u64 now);
+void cms_stream_refund(struct cms_sched *sched, struct cms_stream *stream, u64 now);
 void cms_stream_remove(struct cms_sched *sched, struct cms_stream *stream);
 
 /* dispatch.c */

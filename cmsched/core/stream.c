@@ -349,6 +349,13 @@ void cms_stream_hurry(struct cms_sched *sched, struct cms_stream *stream, u64 ne
 	}
 }
 
+/* Let it begin afresh. */
+void cms_stream_refund(struct cms_sched *sched, struct cms_stream *stream, u64 now)
+{
+	stream->budget = (struct cms_budget){};
+	cms_stream_settle(sched, stream, now);
+}
+
 /* Its requests go on as best effort, and nothing refers to it afterwards. */
 void cms_stream_remove(struct cms_sched *sched, struct cms_stream *stream)
 {

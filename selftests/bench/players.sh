@@ -61,7 +61,7 @@ start-up)
 	contend cmsched
 	library /dev/hda xfs 28 100
 	for seed in 1 2; do
-		forget_cache
+		forget_cache 3
 		workload -r -s $seed -d /dev/hda -f /mnt -t 20 \
 			player,count=20,stride=11,titles=28,stagger_ms=100 \
 			player/newcomer,count=8,first=24,stride=11,titles=28,delay_ms=8000,stagger_ms=1370,quit_at_ms=1000 \

@@ -5,6 +5,8 @@
 . /test/guest/tap.sh
 
 LOAD="sequential random,count=32"
+# The sanitizers make every process and request a hundred times dearer.
+[ "$KERNEL" != debug ] || LOAD=browse
 
 # scheduled_disk NAME [OPTION...]: a calibrated model disk that uses cmsched. On the
 # host's clock a calibration would measure the emulator, so a written profile is used.
@@ -21,15 +23,10 @@ scheduled_disk()
 	fi
 }
 
-# run_workload SECONDS ARGUMENT...: the report goes to "result". On the host's clock,
-# where deadlines mean nothing, a short run is enough to look for faults.
+# run_workload SECONDS ARGUMENT...: the report goes to "result".
 run_workload()
 {
-	local seconds="$1"
-
-	shift
-	on_virtual_time || [ "$seconds" -le 4 ] || seconds=4
-	must workload -t "$seconds" "$@" >result
+	must workload -t "$@" >result
 }
 
 # holds NAME FILTER: the jq filter is true of "result".
@@ -65,13 +62,13 @@ nominal_profile()
 	printf 'seek 0 700000\nseek %s 4350000\nseek %s 15300000\nend\n' $((bytes / 16)) $bytes
 }
 
-# play SECONDS GROUP...: a workload on hda and /mnt, reserved, from a cold cache.
+# play SECONDS GROUP...: a workload on hda and /mnt, reserved, with no file's data cached.
 play()
 {
 	local seconds="$1"
 
 	shift
 	sync
-	echo 3 >/proc/sys/vm/drop_caches
+	echo 1 >/proc/sys/vm/drop_caches
 	run_workload "$seconds" -r -d /dev/hda -f /mnt "$@"
 }

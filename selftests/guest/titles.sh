@@ -23,10 +23,11 @@ library()
 	sync
 }
 
+# forget_cache [3]: the files' data, and with 3 their inodes and directories too.
 forget_cache()
 {
 	sync
-	echo 3 >/proc/sys/vm/drop_caches
+	echo "${1-1}" >/proc/sys/vm/drop_caches
 }
 
 # An eighth of every rate and size, for a disk with slower=8: the timing stays,

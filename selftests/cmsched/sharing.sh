@@ -1,0 +1,86 @@
+#!/bin/sh
+# SPDX-License-Identifier: GPL-2.0
+# Several readers of one file: separate streams, or a leader and its followers.
+# programs: mkfs.xfs
+# modules: xfs
+# kernels: 6.1 6.12
+# shellcheck shell=dash source=selftests/guest/streams.sh disable=SC2086
+. /test/guest/streams.sh
+# shellcheck source=selftests/guest/titles.sh
+. /test/guest/titles.sh
+
+NONE_LATE='all(.[]; .late == 0 and .refused == 0)'
+SCAN=random,count=32,block=36864
+
+states()
+{
+	cmctl list --json | jq -r '[.streams[] | select(.subject == "file") | .state] | join(" ")'
+}
+
+sectors_read()
+{
+	awk '{ print $3 }' /sys/block/hda/stat
+}
+
+# Book all the disk time that is left, for a process that reads nothing.
+fill_disk()
+{
+	local rate=15000000
+
+	until filler=$(cmctl add /dev/hda --rate "${rate}B/s" --pid $idler 2>/dev/null); do
+		rate=$((rate - 100000))
+		must test $rate -gt 0
+	done
+}
+
+# expect NAME STATES: the file streams are in these states.
+expect()
+{
+	check_equal "$1" "$(states)" "$2"
+}
+
+sleep 1000 &
+idler=$!
+scheduled_disk hda slower=8
+small_library hda xfs 1 64
+
+play 6 player,$PLAYER player/later,$PLAYER,offset_mb=40 $SCAN &
+sleep 3
+expect "readers far apart are separate streams" "booked booked"
+wait $!
+holds "and both are on time" "$NONE_LATE"
+
+before=$(sectors_read)
+play 30 player,$PLAYER,count=4,stride=0,stagger_ms=3000 &
+sleep 25
+expect "close followers give their disk time back" "booked follower follower follower"
+check_that "and are charged memory instead" \
+	"$(cmctl list --json | jq '.streams[1:] | all(.booked_ppm == 0 and .memory_bytes >= 3 * 390625
+		and .memory_bytes <= 5 * 390625) | if . then 1 else 0 end')"
+wait $!
+holds "all four are on time" "$NONE_LATE"
+check_that "and the disk has read the title little more than once" \
+	"($(sectors_read) - $before) * 512 < 1.5 * 40 * 390625"
+
+# From here on the disk has time for the leader alone.
+for event in quit_at_ms=8000 seek_at_ms=8000,seek_mb=50 pause_at_ms=8000,pause_ms=12000; do
+	play 22 player/leader,$PLAYER,period_ms=1000,in_phase=1,$event \
+		player,$PLAYER,period_ms=1000,in_phase=1,delay_ms=3000 $SCAN &
+	sleep 2
+	fill_disk
+	sleep 4
+	expect "a full disk admits a follower" "booked follower"
+	sleep 11
+	case $event in
+	quit*) expect "it inherits the disk time when its leader quits" "booked" ;;
+	seek*) expect "or jumps away" "unbooked booked" ;;
+	pause*) expect "or is overtaken" "follower booked" ;;
+	esac
+	wait $!
+	cmctl remove "$filler"
+	holds "and plays on without a hiccup (${event%%_*})" '.player | .late == 0 and .refused == 0'
+done
+check_equal "nothing stays booked" "$(cmctl status --json | jq -c '[.disks[0].booked_ppm,
+	.memory.memory_booked_bytes]')" "[0,0]"
+kill $idler
+finish
