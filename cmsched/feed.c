@@ -248,6 +248,22 @@ static u64 allowed_memory(const struct cmsched_grant *grant)
 				cmsched_stream_memory_limit()));
 }
 
+/* Work-ahead is for a disk that has time, and on which no stream is starting. */
+static enum cms_work_ahead affordable_work_ahead(struct cmsched_reader *reader)
+{
+	struct cmsched_part *leg;
+	bool spare = started(reader);
+
+	for_each_leg(leg, reader->res) {
+		if (!spare)
+			break;
+		spin_lock_irq(&leg->disk->lock);
+		spare = cms_has_spare_time(&leg->disk->sched, ktime_get_ns());
+		spin_unlock_irq(&leg->disk->lock);
+	}
+	return spare ? READ_ONCE(work_ahead) : CMS_STATIC;
+}
+
 static void read_pages(struct address_space *mapping, u64 from, u64 to)
 {
 	pgoff_t index = from >> PAGE_SHIFT, end = DIV_ROUND_UP_ULL(to, PAGE_SIZE);
@@ -282,7 +298,7 @@ static u64 read_ahead(struct cmsched_reader *reader, struct inode *inode)
 			lead->asked = lead->ready;
 	}
 	lead->size = round_up(i_size_read(inode), PAGE_SIZE);
-	step = cms_lead_step(lead, &reader->grant.terms, READ_ONCE(work_ahead),
+	step = cms_lead_step(lead, &reader->grant.terms, affordable_work_ahead(reader),
 			     allowed_memory(&reader->grant));
 	/* Until its stray read ends, the reader is still thought to be at the old place. */
 	if (reader->stray_ns > reader->seen_ns && ktime_get_ns() < reader->stray_ns + PAUSED_NS)

@@ -54,7 +54,7 @@ void cmsched_reader_move(struct cmsched_reader *reader, u64 position)
 			reader->stale_from = reader->kept_from;
 			reader->stale_to = lead->asked;
 		}
-		*lead = (struct cms_lead){ position, position, position, lead->size };
+		*lead = (struct cms_lead){ position, position, position, lead->size, position };
 		reader->kept_from = position;
 		reader->seeks++;
 		cmsched_reader_wake(reader);
@@ -356,7 +356,7 @@ int cmsched_reader_create(struct cmsched_res *res, const struct cmsched_add *arg
 	}
 	reader->res = res;
 	reader->expected = arg->reader_pid ? find_get_pid(arg->reader_pid) : NULL;
-	reader->lead = (struct cms_lead){ position, position, position };
+	reader->lead = (struct cms_lead){ position, position, position, 0, position };
 	reader->kept_from = position;
 	INIT_LIST_HEAD(&reader->link);
 	INIT_DELAYED_WORK(&reader->work, cmsched_feed);

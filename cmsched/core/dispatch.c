@@ -18,6 +18,8 @@
 #define STALL_NS (200 * NSEC_PER_MSEC)
 /* A full disk gains a twentieth of a round in each; it must gain about half of one. */
 #define BEHIND_ROUNDS 10
+/* A disk that is booked further has no time for work-ahead. */
+#define SPARE_BELOW_PPM 800000
 
 /* A decision: a request, a time to wait until, or neither. */
 struct choice {
@@ -111,12 +113,24 @@ static bool lately_urgent(const struct cms_sched *sched, u64 now)
 	return sched->urgent_ns && now < sched->urgent_ns + 2 * NSEC_PER_SEC;
 }
 
-/* Bulk work leaves slack for streams that start, and more while someone is browsing. */
+static bool lately_hurried(const struct cms_sched *sched, u64 now)
+{
+	return sched->hurried_ns && now < sched->hurried_ns + NSEC_PER_SEC;
+}
+
+/* Is there time for reading further ahead than is needed? */
+bool cms_has_spare_time(const struct cms_sched *sched, u64 now)
+{
+	return sched->plan.booked_ppm < SPARE_BELOW_PPM && !lately_hurried(sched, now);
+}
+
+/* Bulk work leaves slack for streams that start, more while some do or someone browses. */
 static bool has_spare_slack(struct cms_sched *sched, u64 now, s64 ns)
 {
+	int shift = lately_urgent(sched, now) || lately_hurried(sched, now) ? 2 : 4;
+
 	return sched->stream_requests < sched->tag_limit &&
-	       has_slack(sched, now, ns + (sched->plan.shortest_deadline_ns >>
-					   (lately_urgent(sched, now) ? 2 : 4)));
+	       has_slack(sched, now, ns + (sched->plan.shortest_deadline_ns >> shift));
 }
 
 /* A round has all its members after half of the deadline; from then on waiting gains nothing. */
@@ -132,6 +146,7 @@ static bool may_delay_rounds(struct cms_sched *sched, u64 now, s64 ns)
 static bool floor_allows(const struct cms_sched *sched, const struct cms_request *request, u64 now)
 {
 	return sched->floor_credit_ns > 0 && now >= sched->behind_until_ns &&
+	       !lately_hurried(sched, now) &&
 	       cms_room(sched, now, now + sched->plan.longest_deadline_ns + 1, 0).slack_ns >=
 	       detour_ns(sched, request, now);
 }
@@ -141,6 +156,9 @@ static bool sweep_may_go_on(const struct cms_sched *sched, u64 now, u64 ns)
 {
 	const struct cms_stream *first = cms_round_first(sched);
 
+	/* The ledger may have work before an early block's deadline that is not before its round. */
+	if (sched->serving && sched->serving->early)
+		return cms_room(sched, now, sched->serving->block.bucket->due_ns, 0).slack_ns >= (s64)ns;
 	if (!first || first->round_ns >= sched->sweep_ns)
 		return true;
 	/* The ledger cannot tell rounds apart that are closer than its grain. */
@@ -254,9 +272,11 @@ static struct choice choose_in_sweep(struct cms_sched *sched, u64 now)
 {
 	struct cms_stream *stream = cms_round_next(sched, sched->sweep_ns);
 	struct cms_request *request = stream ? cms_stream_first(stream) : NULL;
+	const struct cms_stream *first = cms_round_first(sched);
 
-	if (request && sweep_may_go_on(sched, now, predict_ns(sched, request, now) +
-				       stream->block.load.transfer_ns))
+	if (request && !(first->early && first->round_ns < sched->sweep_ns) &&
+	    sweep_may_go_on(sched, now, predict_ns(sched, request, now) +
+			    stream->block.load.transfer_ns))
 		return serve(request, CMS_ROUND);
 	sched->sweep_ns = 0;
 	return (struct choice){};
@@ -395,10 +415,15 @@ bool cms_may_dispatch(const struct cms_sched *sched)
 
 struct cms_request *cms_dispatch(struct cms_sched *sched, u64 now)
 {
-	struct choice choice = choose(sched, now);
-	struct cms_request *request = choice.request;
+	struct cms_request *request;
+	struct choice choice;
 	u64 cost_ns;
 
+	do {
+		choice = choose(sched, now);
+		request = choice.request;
+	} while (request && choice.reason == CMS_ROUND &&
+		 cms_round_put_off(sched, request->stream, now));
 	sched->wait_ns = choice.wait_ns;
 	if (!request)
 		return NULL;

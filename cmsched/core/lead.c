@@ -61,8 +61,14 @@ struct cms_lead_step cms_lead_step(const struct cms_lead *lead, const struct cms
 	if (low && ready_ns >= terms->deadline_ns) {
 		step.bytes = block;
 	} else if (low && !waiting) {
-		/* Rounds begin short and double, so that none takes longer than the lead lasts. */
-		step.bytes = min(block, max(2 * ready, cms_played_bytes(terms, FIRST_BLOCK_NS)));
+		u64 first = cms_played_bytes(terms, FIRST_BLOCK_NS);
+
+		/*
+		 * Blocks grow with the lead, so that a round of them ends before it does.
+		 * The first goes straight into the player's own buffer and leaves no lead.
+		 */
+		step.bytes = lead->asked - lead->origin < first ? first : max(ready, first) + first;
+		step.bytes = min(step.bytes, block);
 	}
 	if (!waiting && ready_ns >= terms->deadline_ns)
 		step.bytes = max(step.bytes, work_ahead_bytes(policy, room, block, low));

@@ -18,6 +18,7 @@ struct cms_lead {
 	u64 ready;
 	u64 asked;
 	u64 size;
+	u64 origin;	/* where it started, or last jumped to */
 };
 
 struct cms_lead_step {

@@ -6,6 +6,9 @@
  */
 #include "rounds.h"
 
+/* Streams that need their data within the same half second or so are swept together. */
+#define HURRY_GRID_NS (1ULL << 29)
+
 #define stream_of(node) rb_entry_safe(node, struct cms_stream, round_node)
 
 static struct cms_room ask(const struct cms_sched *sched, struct cms_query query)
@@ -117,8 +120,6 @@ static u64 choose_round(const struct cms_sched *sched, const struct cms_stream *
 	const struct cms_stream *first = cms_round_first(sched);
 	u64 round_ns;
 
-	if (stream->needed_ns && stream->needed_ns < deadline_ns)
-		return hurried_round(sched, stream, stream->needed_ns, work_ns, now);
 	/*
 	 * A stream that wants more than its rate gets best effort only after its block;
 	 * kept waiting, it would fare worse than with no reservation. One that asks a piece
@@ -147,21 +148,51 @@ static u64 choose_round(const struct cms_sched *sched, const struct cms_stream *
 	 * as admission has allowed for, and a disk that is behind catches up in long ones.
 	 */
 	if (deadline_ns - round_ns <= cms_sure_window_ns(&sched->plan, &stream->demand) ||
-	    (first && first->round_ns < now) || now < sched->behind_until_ns ||
+	    (first && !first->early && first->round_ns < now) || now < sched->behind_until_ns ||
 	    cms_room(sched, now, deadline_ns, work_ns).fit_ns <= round_ns)
 		return round_ns;
 	return deadline_ns;
 }
 
-/* Book @load for the stream's deadline, in a round that has room for it or in a new one. */
+static void book(struct cms_sched *sched, struct cms_stream *stream, struct cms_load load)
+{
+	cms_book(&sched->ledger.fixed, &stream->block, load,
+		 stream->early ? stream->deadline_ns : stream->round_ns, cms_grain_ns(stream));
+	sched->latest_ns = 0;
+	cms_round_enter(sched, stream);
+}
+
+/*
+ * Book @load for the stream's deadline, in a round that has room for it or in a
+ * new one. Streams in a hurry queue by their need, so that the neediest goes
+ * first; but that is a wish, and the ledger has only what was promised.
+ */
 void cms_round_join(struct cms_sched *sched, struct cms_stream *stream, struct cms_load load,
 		    u64 now)
 {
-	stream->round_ns = choose_round(sched, stream, cms_load_ns(&sched->ledger, &load), now);
-	cms_book(&sched->ledger.fixed, &stream->block, load, stream->round_ns,
-		 cms_grain_ns(stream));
-	sched->latest_ns = 0;
-	cms_round_enter(sched, stream);
+	stream->early = stream->needed_ns && stream->needed_ns < stream->deadline_ns;
+	if (stream->early)
+		stream->round_ns = round_down(stream->needed_ns, HURRY_GRID_NS) + 1;
+	else
+		stream->round_ns = choose_round(sched, stream, cms_load_ns(&sched->ledger, &load), now);
+	book(sched, stream, load);
+}
+
+/* If @stream would go early at the cost of a promise, move it to where it fits instead. */
+bool cms_round_put_off(struct cms_sched *sched, struct cms_stream *stream, u64 now)
+{
+	struct cms_load load = stream->block.load;
+	u64 work_ns = cms_load_ns(&sched->ledger, &load);
+
+	if (stream->state != CMS_WAITING || !stream->early ||
+	    cms_room(sched, now, stream->block.bucket->due_ns, 0).slack_ns >= (s64)work_ns)
+		return false;
+	cms_round_leave(sched, stream);
+	cms_booking_cancel(&stream->block);
+	stream->early = false;
+	stream->round_ns = hurried_round(sched, stream, now, work_ns, now);
+	book(sched, stream, load);
+	return true;
 }
 
 void cms_round_enter(struct cms_sched *sched, struct cms_stream *stream)

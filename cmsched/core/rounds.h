@@ -10,6 +10,7 @@ struct cms_room cms_room(const struct cms_sched *sched, u64 now, u64 until_ns, u
 s64 cms_last_slack_ns(const struct cms_sched *sched, u64 now);
 void cms_round_join(struct cms_sched *sched, struct cms_stream *stream, struct cms_load load,
 		    u64 now);
+bool cms_round_put_off(struct cms_sched *sched, struct cms_stream *stream, u64 now);
 void cms_round_enter(struct cms_sched *sched, struct cms_stream *stream);
 void cms_round_leave(struct cms_sched *sched, struct cms_stream *stream);
 void cms_round_begin(struct cms_sched *sched, struct cms_stream *stream);

@@ -32,6 +32,7 @@ enum cms_stream_state {
  * @eager: it is behind, or has lately asked for more than its budget
  * @deadline_ns: by when the waiting requests were promised
  * @round_ns: that, rounded down to its round's deadline
+ * @early: instead @round_ns is when it would like to be served, and it is booked for @deadline_ns
  * @sector: its place in the round's sweep
  * @round_node: in the scheduler's rounds while %CMS_WAITING
  * @wake_ns: when its budget is renewed, or its next block may come at any moment
@@ -57,6 +58,7 @@ struct cms_stream {
 
 	u64 deadline_ns;
 	u64 round_ns;
+	bool early;
 	u64 sector;
 	struct rb_node round_node;
 	u64 wake_ns;
@@ -86,6 +88,7 @@ struct cms_stream {
  * @descending: the sweep's direction
  * @latest_ns: best effort that ends by then is known to be safe
  * @urgent_ns: when an urgent request was last seen
+ * @hurried_ns: and a stream that was short of data
  * @floor_credit_ns: disk time owed to best effort
  * @floor_counted_ns: up to when
  * @in_flight: dispatched requests
@@ -121,6 +124,7 @@ struct cms_sched {
 
 	u64 latest_ns;
 	u64 urgent_ns;
+	u64 hurried_ns;
 	s64 floor_credit_ns;
 	u64 floor_counted_ns;
 
@@ -164,6 +168,7 @@ void cms_init(struct cms_sched *sched, u64 capacity);
 void cms_set_plan(struct cms_sched *sched, const struct cms_plan *plan);
 void cms_insert(struct cms_sched *sched, struct cms_request *request, u64 now);
 s64 cms_slack_ns(struct cms_sched *sched, u64 now);
+bool cms_has_spare_time(const struct cms_sched *sched, u64 now);
 bool cms_may_dispatch(const struct cms_sched *sched);
 struct cms_request *cms_dispatch(struct cms_sched *sched, u64 now);
 struct cms_miss cms_complete(struct cms_sched *sched, struct cms_request *request, u64 now);

@@ -337,6 +337,8 @@ void cms_stream_hurry(struct cms_sched *sched, struct cms_stream *stream, u64 ne
 
 	stream->needed_ns = needed_ns;
 	stream->needed_part = min(part, 256U);
+	if (needed_ns && needed_ns < now + NEARLY_DRY_NS)
+		sched->hurried_ns = now;
 	/* A stream that waits keeps its place, unless it needs its data sooner than it did. */
 	if (stream->state == CMS_WAITING && needed_ns &&
 	    (!before_ns || needed_ns + stream->demand.deadline_ns / 8 < before_ns) &&

@@ -7,7 +7,7 @@ static const struct cmsched_terms terms = { 1000, SIM_SECONDS(4), SIM_SECONDS(4)
 
 static struct cms_lead_step step(u64 ready, u64 asked, enum cms_work_ahead policy)
 {
-	struct cms_lead lead = { 50000, 50000 + ready, 50000 + asked, 100000 };
+	struct cms_lead lead = { 50000, 50000 + ready, 50000 + asked, 100000, 50000 };
 
 	return cms_lead_step(&lead, &terms, policy, 20250);
 }
@@ -17,8 +17,8 @@ static void rounds_begin_short_and_hurried(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, step(0, 0, CMS_GREEDY).bytes, 1000);
 	KUNIT_EXPECT_EQ(test, step(0, 0, CMS_GREEDY).within_ns, 1);
 	KUNIT_EXPECT_EQ(test, step(500, 1000, CMS_GREEDY).bytes, 0);
-	KUNIT_EXPECT_EQ(test, step(900, 900, CMS_GREEDY).bytes, 1800);
-	KUNIT_EXPECT_EQ(test, step(2500, 2500, CMS_GREEDY).bytes, 4000);
+	KUNIT_EXPECT_EQ(test, step(1000, 1000, CMS_GREEDY).bytes, 2000);
+	KUNIT_EXPECT_EQ(test, step(2500, 2500, CMS_GREEDY).bytes, 3500);
 	KUNIT_EXPECT_EQ(test, step(2500, 2500, CMS_GREEDY).within_ns, SIM_MS(2250));
 }
 

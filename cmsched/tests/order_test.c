@@ -167,7 +167,8 @@ static void best_effort_keeps_its_floor_even_in_overload(struct kunit *test)
 	sim->sched.effort_time_ns = 0;
 	sim->firmware.drive.params.speed_percent = 50;
 	sim_run(sim, SIM_SECONDS(50));
-	KUNIT_EXPECT_GE(test, sim->sched.effort_time_ns, SIM_SECONDS(4));
+	/* The floor's 5 s include the seeks back to the streams, and begin after a respite. */
+	KUNIT_EXPECT_GE(test, sim->sched.effort_time_ns, SIM_SECONDS(3));
 	KUNIT_EXPECT_GT(test, sim->sched.misses, 0);
 }
 

@@ -55,6 +55,7 @@ for id in $inside $beside $writes $elsewhere; do
 	cmctl remove $id
 done
 
+model_set hda fill_holes=1
 printf 'label: gpt\nstart=1G,size=1G\n' | must sfdisk -q /dev/hda
 id=$(cmctl add /dev/hda1 --rate 25Mbit --pid $$ --range 0:1MiB)
 read_mib /dev/hda 0

@@ -57,7 +57,7 @@ for case in static:4 greedy:10 cyclical:10; do
 	echo "${case%:*}" >$parameters/work_ahead
 	forget_cache
 	id=$(cmctl add --file /mnt/0/title --rate 390625B/s)
-	sleep 3
+	sleep 4
 	seconds=$(stream $id '.ahead_bytes / 390625')
 	cmctl remove $id
 	check_that "${case%:*} work-ahead stops short of ${case#*:} s" \

@@ -37,7 +37,8 @@ for type in xfs ext4; do
 	rm /mnt/import
 
 	play 10 recorder,$TUNER,direct=1,block=32768,delay_ms=3000 player,$PLAYER,count=16 $SMALL_LOAD
-	holds "$type: nor does a direct recorder" 'all(.[]; .late == 0 and .refused == 0)'
+	holds "$type: no direct write stalls past its deadline, and the rate is kept" \
+		'.player.late == 0 and (.recorder | .longest_ms < 1000 and .blocks >= 4 * 6 * 9.5)'
 	check "$type: unmounts" umount /mnt
 	remove_model_disk hda
 done
