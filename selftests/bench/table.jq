@@ -25,7 +25,9 @@ def targets: [
 def mean: add / length;
 def tidy: if . == null then null elif . >= 1000 then round else (. * 100 | round) / 100 end;
 
-# Peers that were late are out, unless all were.
+# Runs and peers that were late are out, unless all were: a late run is cut short.
+def on_time: (map(select(.late == 0)) | select(length > 0)) // .;
+
 def best_peer($target):
   if $target.by_seed then
     group_by(.seed) | map(max_by(.figure)) | select(length > 0)
@@ -33,8 +35,9 @@ def best_peer($target):
        figure: (map(.figure) | mean), late: 0}
   else
     group_by(.contender)
-    | map({contender: .[0].contender, figure: (map(.figure) | mean), late: (map(.late) | add)})
-    | (map(select(.late == 0)) | select(length > 0)) // .
+    | map({contender: .[0].contender, figure: (on_time | map(.figure) | mean),
+           late: (map(.late) | add)})
+    | on_time
     | max_by(.figure * $target.better)
   end;
 
