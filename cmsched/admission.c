@@ -13,6 +13,7 @@
 
 /* Rounds that the kernel chooses get longer, a second at a time, to keep a disk below this. */
 #define COMFORTABLE_PPM 600000
+#define MOST_FOR_PLAYERS_PPM 880000
 #define LONGEST_ROUND_NS (4ULL * NSEC_PER_SEC)
 
 /* An unprivileged user's limits, besides each disk's user_quota_percent. */
@@ -247,12 +248,28 @@ static bool within_quota(const struct cmsched_res *res, struct cmsched_verdict *
 	return true;
 }
 
+static struct cmsched_disk *heaviest_disk(void)
+{
+	struct cmsched_disk *disk, *heaviest = NULL;
+
+	list_for_each_entry(disk, &trial_disks, trial_link)
+		if (!heaviest || disk->trial.booked_ppm > heaviest->trial.booked_ppm)
+			heaviest = disk;
+	return heaviest;
+}
+
 static bool check_for(const struct cmsched_res *res, struct cmsched_verdict *verdict)
 {
 	if (!check(verdict))
 		return false;
 	if (res->trial.memory_bytes > cmsched_stream_memory_limit()) {
 		verdict->refusal = CMSCHED_REFUSED_MEMORY;
+		return false;
+	}
+	/* Starts and seeks live on spare time, so players must leave some. */
+	if (reads_ahead(res) && heaviest_disk()->trial.booked_ppm > MOST_FOR_PLAYERS_PPM) {
+		verdict->refusal = CMSCHED_REFUSED_TIME;
+		verdict->dev = cmsched_dev_of(heaviest_disk());
 		return false;
 	}
 	return res->trusted || within_quota(res, verdict);
@@ -281,16 +298,6 @@ static bool try_round(struct cmsched_res *res, const struct cmsched_terms *asked
 	return check_for(res, verdict);
 }
 
-static u32 heaviest_ppm(void)
-{
-	struct cmsched_disk *disk;
-	u32 ppm = 0;
-
-	list_for_each_entry(disk, &trial_disks, trial_link)
-		ppm = max(ppm, disk->trial.booked_ppm);
-	return ppm;
-}
-
 static bool chooses_rounds(const struct cmsched_res *res, const struct cmsched_terms *asked)
 {
 	const struct cmsched_part *leg, *other;
@@ -312,7 +319,7 @@ static bool try_terms(struct cmsched_res *res, const struct cmsched_terms *asked
 	for (round_ns = NSEC_PER_SEC; round_ns <= last_ns; round_ns += NSEC_PER_SEC) {
 		if (!try_round(res, asked, round_ns, verdict))
 			continue;
-		if (round_ns == last_ns || heaviest_ppm() <= COMFORTABLE_PPM)
+		if (round_ns == last_ns || heaviest_disk()->trial.booked_ppm <= COMFORTABLE_PPM)
 			return true;
 		best_ns = round_ns;
 	}

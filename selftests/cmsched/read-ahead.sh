@@ -13,7 +13,7 @@ NONE_LATE='all(.[]; .late == 0 and .refused == 0 and .blocks > 0)'
 OTHERS=player/others,$PLAYER,count=20,first=8,stagger_ms=100
 
 scheduled_disk hda slower=8
-small_library hda xfs 46 12
+small_library hda xfs 42 12
 
 play 8 player,$PLAYER player/sendfile,$PLAYER,first=1,sendfile=1 player/mmap,$PLAYER,first=2,mmap=1 \
 	player/direct,$PLAYER,first=3,direct=1 $OTHERS $SMALL_LOAD
@@ -25,7 +25,7 @@ play 12 $OTHERS player,$PLAYER,count=3,delay_ms=4000,stagger_ms=1300,seek_at_ms=
 holds "a start and a seek play within a second on a half-booked disk" \
 	"$NONE_LATE and all(.player, .mmap, .back; .startup_ms < 1000)"
 
-play 18 player,$PLAYER,count=46,stagger_ms=150 $SMALL_LOAD &
+play 18 player,$PLAYER,count=42,stagger_ms=200 $SMALL_LOAD &
 usleep 2000000
 early=$(cmctl list --json | jq '[.streams[].period_ns] | max')
 sleep 13
@@ -33,7 +33,7 @@ check_equal "rounds grow as the disk fills" \
 	"$early $(cmctl list --json | jq '[.streams[].period_ns] | min')" "1000000000 4000000000"
 check_that "the cache is released behind the players" "$(most_cached) <= 32 * 1048576 / 8"
 wait
-holds "46 players are on time" "$NONE_LATE"
+holds "42 players are on time" "$NONE_LATE"
 sleep 1
 check_that "and their cache goes with them, but for blocks that were on their way" \
 	"$(most_cached) <= 4.1 * 390625"
