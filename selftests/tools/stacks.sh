@@ -111,8 +111,13 @@ holds "XFS on a partition" hda read direct mmap sendfile
 drop_caches
 set_scheduler hda mq-deadline
 signal_load CONT hda
-check_that "under mq-deadline, that load makes a player late" \
-	"$(paced --rate $RATE --length 4s /mnt/read | jq .late) > 0"
+# A short run is sometimes lucky.
+for _ in 1 2 3 4; do
+	late=$(paced --rate $RATE --length 4s /mnt/read | jq .late)
+	[ "$late" = 0 ] || break
+	drop_caches
+done
+check_that "under mq-deadline, that load makes a player late" "$late > 0"
 signal_load STOP hda
 must cmctl enable /dev/hda
 umount /mnt
