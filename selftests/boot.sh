@@ -109,6 +109,7 @@ options="console=ttyS0 panic=-1 oops=panic loglevel=6 mitigations=off cryptomgr.
 options+=" no_timer_check tsc=reliable init_on_alloc=0 nokaslr audit=0 printk.devkmsg=on"
 options+=" kunit.enable=1"
 limit=$(header timeout 900)
+[ "$name" != debug ] || limit=$((2 * limit))
 
 mkdir -p "$(dirname "$log")"
 timeout --foreground "$limit" qemu-system-x86_64 -nodefaults -display none -no-reboot \

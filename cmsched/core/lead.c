@@ -37,9 +37,9 @@ u64 cms_lead_useful_memory(const struct cmsched_terms *terms)
 	return max(cms_lead_memory(terms), cms_played_bytes(terms, USEFUL_NS));
 }
 
-static u64 work_ahead_bytes(enum cms_work_ahead policy, u64 room, u64 block, bool low)
+static u64 work_ahead_bytes(enum cms_work_ahead policy, u64 room, u64 block, bool drained)
 {
-	if (policy == CMS_GREEDY && low)
+	if (policy == CMS_GREEDY && drained)
 		return room;
 	if (policy == CMS_CYCLICAL && room >= block)
 		return block;
@@ -71,7 +71,8 @@ struct cms_lead_step cms_lead_step(const struct cms_lead *lead, const struct cms
 		step.bytes = min(step.bytes, block);
 	}
 	if (!waiting && ready_ns >= terms->deadline_ns)
-		step.bytes = max(step.bytes, work_ahead_bytes(policy, room, block, low));
+		step.bytes = max(step.bytes, work_ahead_bytes(policy, room, block,
+							      low || room >= asked));
 	step.bytes = min(step.bytes, lead->size - min(lead->size, lead->asked));
 
 	if ((waiting || step.bytes) && ready_ns < terms->deadline_ns + MARGIN_NS / 2) {

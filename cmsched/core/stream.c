@@ -138,6 +138,9 @@ static u8 overrun_priority(const struct cms_stream *stream, u64 now)
 	if ((stream->needed_ns && stream->needed_ns < now + NEARLY_DRY_NS) ||
 	    (stream->missed_ns && now < stream->missed_ns + CATCH_UP_NS))
 		return CMS_PRIO_HURRY;
+	/* Its lead is still too short for the promise to cover it. */
+	if (stream->needed_ns)
+		return CMS_PRIO_RT(7);
 	return cms_stream_first(stream)->priority;
 }
 

@@ -33,7 +33,7 @@ static void static_asks_for_a_block_one_deadline_early(struct kunit *test)
 static void greedy_fills_the_buffer_in_one_run(struct kunit *test)
 {
 	KUNIT_EXPECT_EQ(test, step(4400, 4400, CMS_GREEDY).bytes, 15600);
-	KUNIT_EXPECT_EQ(test, step(9000, 9000, CMS_GREEDY).bytes, 0);
+	KUNIT_EXPECT_EQ(test, step(11000, 11000, CMS_GREEDY).bytes, 0);
 }
 
 static void cyclical_tops_up_a_block_at_a_time(struct kunit *test)

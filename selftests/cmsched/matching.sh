@@ -2,6 +2,7 @@
 # SPDX-License-Identifier: GPL-2.0
 # Which requests count as a stream's, and what can be seen of them.
 # programs: fio sfdisk
+# kernels: 6.1 6.12
 # shellcheck shell=dash source=selftests/guest/streams.sh disable=SC2086
 . /test/guest/streams.sh
 
@@ -19,14 +20,13 @@ scheduled_disk hdb fill_holes=0 block_size=4096
 workload -t 1000 -d /dev/hda $LOAD >/dev/null &
 load=$!
 for engine in psync libaio io_uring; do
-	on_virtual_time || [ $engine = io_uring ] || continue
 	# The shell outlives fio, whose jobs are its grandchildren, and asks what they got.
 	DISK=/dev/hda ENGINE=$engine STREAMS=1 SECONDS=4 cmctl run /dev/hda --rate 25Mbit -- sh -c \
 		'fio --output-format=json /test/fio/streams.fio >fio.json; cmctl list --json >list.json'
 	jq -s '{fio: .[0].jobs[0].read, stream: .[1].streams[0]} |
 		{asked: .fio.io_bytes, longest: .fio.clat_ns.max} + .stream' fio.json list.json >result
 	holds "$engine: children's reads are the stream's" '.asked > 0 and .bytes == .asked'
-	on_time "$engine: and are on time under load" '.longest < 1e9 and .misses == 0 and .asked > 1e7'
+	holds "$engine: and are on time under load" '.longest < 1e9 and .misses == 0 and .asked > 1e7'
 done
 for pid in $(cat /proc/$load/task/$load/children) $load; do
 	kill "$pid"
@@ -93,9 +93,7 @@ done
 cat /sys/kernel/debug/block/hda/sched/* >queues
 wait
 read -r _ merged _ </sys/block/hda/stat
-if on_virtual_time; then
-	check_equal "bios merge into queued requests" $((merged - merges)) 2
-	check "debugfs shows the merged request" grep -q "R 40000 + 24" queues
-fi
+check_equal "bios merge into queued requests" $((merged - merges)) 2
+check "debugfs shows the merged request" grep -q "R 40000 + 24" queues
 check "debugfs shows the stream" grep -q "^stream $id " queues
 finish

@@ -3,6 +3,7 @@
 # damage.sh [IMAGES]: damaged metadata is refused or made good, and fsck mends it.
 # programs: mkfs.ext4 setfattr
 # shellcheck disable=SC2317 # functions are called through check
+# kernels: 6.1 6.12
 # shellcheck shell=dash source=selftests/guest/everest.sh
 . /test/guest/everest.sh
 

@@ -3,6 +3,7 @@
 # A full disk and a failing one give errors, and lose nothing that was synced.
 # programs: dmsetup
 # modules: dm-flakey
+# kernels: 6.1 6.12
 # shellcheck shell=dash source=selftests/guest/everest.sh
 . /test/guest/everest.sh
 

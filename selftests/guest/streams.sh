@@ -5,8 +5,6 @@
 . /test/guest/tap.sh
 
 LOAD="sequential random,count=32"
-# The sanitizers make every process and request a hundred times dearer.
-[ "$KERNEL" != debug ] || LOAD=browse
 
 # scheduled_disk NAME [OPTION...]: a calibrated model disk that uses cmsched. On the
 # host's clock a calibration would measure the emulator, so a written profile is used.
@@ -34,12 +32,6 @@ holds()
 {
 	jq -e "$2" result >/dev/null
 	result $? "$1" || explain <result
-}
-
-# on_time NAME FILTER: the same, for what depends on timing.
-on_time()
-{
-	! on_virtual_time || holds "$@"
 }
 
 # stream ID FILTER, disk NAME FILTER: a value from cmctl's reports.
