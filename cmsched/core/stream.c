@@ -340,7 +340,9 @@ void cms_stream_hurry(struct cms_sched *sched, struct cms_stream *stream, u64 ne
 
 	stream->needed_ns = needed_ns;
 	stream->needed_part = min(part, 256U);
-	if (needed_ns && needed_ns < now + NEARLY_DRY_NS)
+	/* Whenever the promise alone would come too late. */
+	if (needed_ns && (needed_ns < now + NEARLY_DRY_NS || stream->state == CMS_OVERRUN ||
+			  (stream->state == CMS_WAITING && needed_ns < stream->deadline_ns)))
 		sched->hurried_ns = now;
 	/* A stream that waits keeps its place, unless it needs its data sooner than it did. */
 	if (stream->state == CMS_WAITING && needed_ns &&
