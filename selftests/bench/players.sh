@@ -26,7 +26,7 @@ shelf()
 # One arrives every 200 ms. Titles lie in order of their number; a stride takes them from all over the disk.
 players()
 {
-	forget_cache
+	forget_cache 1
 	workload $how -s "$seed" -d /dev/hda -f /mnt -t $seconds $give_up \
 		"player,$PLAYER,count=$1,first=$((seed * 11)),stride=39,titles=64,stagger_ms=200" $SMALL_LOAD
 }

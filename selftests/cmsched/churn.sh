@@ -4,7 +4,7 @@
 # programs: fio mkfs.xfs
 # modules: mq-deadline xfs
 # clock: real
-# shellcheck shell=dash source=selftests/guest/streams.sh disable=SC2086
+# shellcheck shell=dash source=selftests/guest/streams.sh disable=SC2086,SC2317
 . /test/guest/streams.sh
 # shellcheck source=selftests/guest/titles.sh
 . /test/guest/titles.sh
@@ -23,7 +23,7 @@ churn()
 	result $? "$name, under I/O" || explain <churn.out
 }
 
-enable()
+reserve()
 {
 	cmctl enable /dev/hda --profile profile &&
 		cmctl add /dev/hda --rate 100Mbit --pid "$verifier" --period 100ms --write &&
@@ -33,7 +33,7 @@ enable()
 
 switch()
 {
-	echo mq-deadline >$queue/scheduler && enable && usleep 100000
+	echo mq-deadline >$queue/scheduler && reserve && usleep 100000
 }
 
 resize()
@@ -68,7 +68,7 @@ unplug()
 
 reload()
 {
-	echo none >$queue/scheduler && rmmod cmsched && enable && usleep 100000
+	echo none >$queue/scheduler && rmmod cmsched && reserve && usleep 100000
 }
 
 queue=/sys/block/hda/queue
@@ -84,7 +84,7 @@ verifier=$!
 until [ -s /mnt/buffered ] && [ -s /mnt/direct ]; do
 	sleep 1
 done
-must enable >/dev/null
+must reserve >/dev/null
 
 churn "switching schedulers" switch
 churn "changing nr_requests" resize

@@ -55,7 +55,7 @@ rm /mnt/import
 parameters=/sys/module/cmsched/parameters
 for case in static:4 greedy:10 cyclical:10; do
 	echo "${case%:*}" >$parameters/work_ahead
-	forget_cache
+	forget_cache 1
 	id=$(cmctl add --file /mnt/0/title --rate 390625B/s)
 	sleep 4
 	seconds=$(stream $id '.ahead_bytes / 390625')

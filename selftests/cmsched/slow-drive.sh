@@ -11,7 +11,7 @@ fitting_rate()
 }
 
 scheduled_disk hda fill_holes=0
-cmctl events --json >events &
+cmctl events --json >heard &
 listener=$!
 
 workload -r -t 40 -d /dev/hda viewer,count=20 $LOAD >result &
@@ -23,7 +23,7 @@ wait $!
 check_that "a 3 s stall makes every stream miss, once or twice" "$misses >= 20 && $misses <= 40"
 check_equal "it is counted as a stall" "$(disk hda '"\(.stalls) \(.slowdown_ppm)"')" "1 1000000"
 check_equal "each miss is reported with that cause" \
-	"$(jq -s 'map(.event | select(.type == "miss" and .cause == "stall")) | length' events)" "$misses"
+	"$(jq -s 'map(.event | select(.type == "miss" and .cause == "stall")) | length' heard)" "$misses"
 holds "the streams catch up" '.viewer.blocks >= 780 and .viewer.late <= 120'
 check_equal "and miss no more" "$(disk hda .misses)" "$misses"
 
@@ -35,7 +35,7 @@ sleep 15
 check_that "a third less speed is measured" "$(disk hda .slowdown_ppm) > 1280000"
 check_that "and admission tightens" "$before > 5000000 && $(fitting_rate) == 0"
 check_that "those misses blame the disk" \
-	"$(jq -s 'map(.event | select(.cause == "slow-disk")) | length' events) > 0"
+	"$(jq -s 'map(.event | select(.cause == "slow-disk")) | length' heard) > 0"
 model_set hda speed_percent=100
 sleep 40
 misses=$(disk hda .misses)

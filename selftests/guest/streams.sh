@@ -50,7 +50,7 @@ nominal_profile()
 	local bytes=$(($(cat "/sys/block/$1/size") * 512))
 
 	printf 'cmsched-profile 1\ncapacity_bytes %s\nrotation_ns 8333333\n' $bytes
-	printf 'zone 0 260000000\nzone %s 125000000\n' $((bytes / 1024 * 512))
+	printf 'zone 0 260000000\nzone %s 125000000\n' $((bytes / 2 & ~511))
 	printf 'seek 0 700000\nseek %s 4350000\nseek %s 15300000\nend\n' $((bytes / 16)) $bytes
 }
 
