@@ -14,8 +14,9 @@ set xtics scale 0
 unset ytics
 unset key
 do for [i = 0:rows - 1] {
-	stats [*:*][*:*] "plot.tsv" every ::i::i nooutput \
-		using (heading = strcol(1) . ": " . strcol(2), top = $3 > $4 ? $3 : $4)
+	set yrange [*:*]
+	stats [*:*] "plot.tsv" every ::i::i \
+		using (heading = strcol(1) . ": " . strcol(2), top = $3 > $4 ? $3 : $4) nooutput
 	set title heading
 	set yrange [0:top * 1.25]
 	plot "plot.tsv" every ::i::i using (0):3:xtic("cmsched") with boxes linecolor "#1b6ca8", \
