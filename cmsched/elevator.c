@@ -69,7 +69,7 @@ static u8 priority_of(struct request *rq)
 
 	/* A stream may be waiting for the journal, or for metadata that writeback or a feeder needs. */
 	if (rq->cmd_flags & REQ_META && disk_of(rq->q)->sched.nr_streams &&
-	    (req_op(rq) == REQ_OP_WRITE ? rq->cmd_flags & REQ_SYNC : current->flags & PF_KTHREAD))
+	    (req_op(rq) == REQ_OP_WRITE ? op_is_sync(rq->cmd_flags) : current->flags & PF_KTHREAD))
 		return CMS_PRIO_HURRY;
 	switch (IOPRIO_PRIO_CLASS(ioprio)) {
 	case IOPRIO_CLASS_RT:

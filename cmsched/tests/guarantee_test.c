@@ -2,7 +2,7 @@
 /* Whatever is admitted is never late. A failure names its seed. */
 #include "fixture.h"
 
-#define SEEDS (IS_ENABLED(CONFIG_KASAN) ? 20 : 200)
+#define SEEDS 200
 
 static void random_mixtures_are_never_late(struct kunit *test)
 {

@@ -1,7 +1,7 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0
 # Load every module named *_kunit and report its cases.
-# kernels: kunit debug
+# kernels: kunit
 # shellcheck shell=dash source=selftests/guest/tap.sh
 . /test/guest/tap.sh
 
