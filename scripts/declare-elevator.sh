@@ -76,10 +76,13 @@ from_btf()
 			done
 	done
 	# Public structures tell whether the BTF and the headers are of one kernel.
+	# Sparse lays them out in its own way.
+	echo '#ifndef __CHECKER__'
 	for type in request request_queue blk_mq_hw_ctx; do
 		pahole -F btf -C $type "$1" | sed -nE "s|^\t/\* size: ([0-9]+),.*|static_assert(\
 sizeof(struct $type) == \1, \"the BTF is not this kernel's\");|p"
 	done
+	echo '#endif'
 	for function in "${functions[@]}"; do
 		pfunct -F btf -P -f "$function" "$1" | grep -m1 "$function(" ||
 			fail "this kernel's BTF has no $function()"
